@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gap", type=float, metavar="G", help="the relative gap at which to stop; 0.001 means 0.1 %%")
     add("--time-limit", type=float, metavar="S", help="stop after S seconds, with the best plan so far")
     add("--workers", type=int, metavar="N", help="threads (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="solve the subproblems on this Dask scheduler's workers")
     add("--samples", type=int, metavar="N", help="estimate the optimum from samples of N outcomes in each period")
     add("--replications", type=int, metavar="R", help="with --samples: how many samples to solve (default: 10)")
     add("--seed", type=int, default=0, metavar="S", help="for all that is drawn at random (default: 0)")
@@ -39,7 +40,7 @@ def run(options: argparse.Namespace) -> int:
 
     if options.replications is not None and options.samples is None:
         raise InputError("--replications needs --samples.")
-    names = ("method", "gap", "time_limit", "workers", "replications", "seed")
+    names = ("method", "gap", "time_limit", "workers", "scheduler", "replications", "seed")
     given = {name: value for name in names if (value := getattr(options, name)) is not None}
     files = find_files(options.file, options.core, options.time)
     with warnings.catch_warnings(record=True) as caught:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from workbench.methods.result import Result
+from workbench.scenarios.confidence import margin_of_error
 
 
 class Problem(Protocol):
@@ -49,7 +48,5 @@ def advantage(problem: Problem, one: Result, other: Result) -> float:
 
 def mean_interval(values: ArrayLike) -> tuple[float, float, float]:
     """The mean and the ends of its 95 % Student interval, which takes the values to be independent."""
-    sample = np.asarray(values, dtype=float)
-    mean, count = float(sample.mean()), len(sample)
-    margin = float(stdtrit(count - 1, 0.975) * sample.std(ddof=1)) / math.sqrt(count) if count > 1 else math.nan
+    mean, margin = float(np.mean(np.asarray(values, dtype=float))), margin_of_error(values)
     return mean, mean - margin, mean + margin

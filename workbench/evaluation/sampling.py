@@ -11,12 +11,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from workbench.errors import InfeasibleError, InputError
 from workbench.methods.benders.cut_policy import CutPolicy
@@ -25,10 +23,13 @@ from workbench.methods.benders.transfer import cost_on_sample
 from workbench.methods.progress import Progress, TimeUp
 from workbench.methods.result import Result, relative_gap
 from workbench.methods.solve import solve
+from workbench.methods.workers import Scheduler, open_workers
 from workbench.model.compile import as_program
 from workbench.model.derived import fixed
 from workbench.model.labels import Values
 from workbench.model.program import Program
+from workbench.scenarios.checks import check_count
+from workbench.scenarios.confidence import margin_of_error
 from workbench.scenarios.recombining import RecombiningTree
 
 
@@ -42,6 +43,7 @@ def solve_sampled(
     gap: float | None = None,
     time_limit: float | None = None,
     workers: int | None = None,
+    scheduler: Scheduler | None = None,
     scenario_dim: str | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -56,10 +58,17 @@ def solve_sampled(
             "draw: give a function of the seed, such as lambda seed: read_smps(path, samples=500, seed=seed)."
         )
     for name, count, least in (("replications", replications, 2), ("evaluations", evaluations, 2), ("seed", seed, 0)):
-        if not isinstance(count, Integral) or count < least:
-            raise InputError(f"{name}: give a whole number, {least} or above, not {count!r}.")
+        check_count(count, name, least)
     tracker = Progress("sampling", 1e-4 if gap is None else gap, time_limit, show=progress)
-    run = _Run(draw, method, gap, workers, scenario_dim, tracker, np.random.default_rng(seed))
+    run = _Run(
+        draw,
+        method,
+        gap,
+        {"workers": workers, "scheduler": scheduler},
+        scenario_dim,
+        tracker,
+        np.random.default_rng(seed),
+    )
     with tracker:
         # Half of the time is kept for the evaluation, without which there is no plan to speak of.
         reserve = (time_limit or 0) / 2
@@ -83,7 +92,7 @@ class _Run:
     draw: Callable[[int], Any]
     method: str
     gap: float | None
-    workers: int | None
+    where: dict[str, Any]
     scenario_dim: str | None
     tracker: Progress
     rng: np.random.Generator
@@ -134,7 +143,8 @@ class _Run:
         if self.policy is None:
             self.costs.append(self._cost(program, self.plan))
         else:
-            self.costs.append(cost_on_sample(self.policy, program, self.tracker, self.workers, self._seed()))
+            with open_workers(**self.where) as pool:
+                self.costs.append(cost_on_sample(self.policy, program, self.tracker, pool, self._seed()))
         self._record()
         return math.isfinite(self.costs[-1])
 
@@ -216,9 +226,7 @@ class _Run:
             raise TimeUp
         # A gap far below the sampling error would only cost time.
         gap = self.gap if self.gap is not None else 1e-4 if _is_two_stage(program) else 1e-3
-        result = solve(
-            program, self.method, gap=gap, time_limit=seconds, workers=self.workers, progress=False, **options
-        )
+        result = solve(program, self.method, gap=gap, time_limit=seconds, progress=False, **self.where, **options)
         if result.status in ("time_limit", "interrupted"):
             raise TimeUp if result.status == "time_limit" else KeyboardInterrupt
         return result
@@ -228,8 +236,7 @@ def _mean(values: list[float]) -> tuple[float, float]:
     """The mean and half the width of its 95 % confidence interval; both infinite if the values cannot tell."""
     if len(values) < 2 or not np.isfinite(values).all():
         return math.inf, math.inf
-    error = stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(len(values))
-    return float(np.mean(values)), float(error)
+    return float(np.mean(values)), margin_of_error(values)
 
 
 def _has_items(items: np.ndarray, start: int, count: int) -> bool:

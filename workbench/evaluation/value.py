@@ -9,17 +9,17 @@ from html import escape
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from workbench.errors import InfeasibleError, InputError, UnboundedError
 from workbench.methods.highs import Solver
 from workbench.methods.result import Result
 from workbench.methods.solve import solve
-from workbench.methods.workers import Workers
+from workbench.methods.workers import Scheduler, Workers, open_workers
 from workbench.model.compile import as_program, weighed_program
 from workbench.model.derived import expected_value_program, fixed, plan_values
 from workbench.model.linear import extensive_form
 from workbench.model.program import Program
+from workbench.scenarios.confidence import margin_of_error
 from workbench.scenarios.tree import ScenarioTree
 
 _EXACT_SCENARIOS = 10_000
@@ -105,6 +105,7 @@ def evaluate(
     *,
     gap: float | None = None,
     workers: int | None = None,
+    scheduler: Scheduler | None = None,
     scenario_dim: str | None = None,
     probability: Any = None,
     samples: int | None = None,
@@ -117,7 +118,8 @@ def evaluate(
     where there are more than 10,000.
     """
     program = weighed_program(model, scenario_dim, probability, "an evaluation")
-    options: dict[str, Any] = {"gap": gap, "workers": workers, "samples": samples, "seed": seed, "progress": progress}
+    options: dict[str, Any] = {"gap": gap, "samples": samples, "seed": seed, "progress": progress}
+    options |= {"workers": workers, "scheduler": scheduler}
     stochastic = solve(program, method, **options)
     mean, cost = None, math.nan
     try:
@@ -128,13 +130,14 @@ def evaluate(
         cost = solve(fixed(program, values), method, **options).objective
     except (InfeasibleError, UnboundedError):
         cost = math.nan if mean is None else program.sign * math.inf
-    foresight, interval = _wait_and_see(program, gap, workers, samples, seed)
+    with open_workers(workers, scheduler) as pool:
+        foresight, interval = _wait_and_see(program, gap, pool, samples, seed)
     vss, evpi = program.sign * (cost - stochastic.objective), program.sign * (stochastic.objective - foresight)
     return Evaluation(stochastic, mean, cost, foresight, interval, vss, evpi)
 
 
 def _wait_and_see(
-    program: Program, gap: float | None, workers: int | None, samples: int | None, seed: int
+    program: Program, gap: float | None, pool: Workers, samples: int | None, seed: int
 ) -> tuple[float, tuple[float, float] | None]:
     tree = program.tree
     if samples is None and tree.n_scenarios <= _EXACT_SCENARIOS:
@@ -150,9 +153,8 @@ def _wait_and_see(
         # The stochastic program is feasible, so each scenario is: anything but an optimum means unbounded.
         return program.sign * (solver.objective if solver.solve() == "optimal" else -math.inf)
 
-    with Workers(workers) as pool:
-        optima = np.array(pool.map(optimum, paths))
+    optima = np.array(pool.map(optimum, paths))
     if weights is not None or not np.isfinite(optima).all():
         return float(np.average(optima, weights=weights)), None
-    margin = stdtrit(len(optima) - 1, 0.975) * optima.std(ddof=1) / math.sqrt(len(optima))
+    margin = margin_of_error(optima)
     return float(optima.mean()), (float(optima.mean() - margin), float(optima.mean() + margin))

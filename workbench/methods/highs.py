@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copyreg
 import math
 from functools import cached_property
 from pathlib import Path
@@ -203,6 +204,20 @@ class Solver:
         outcome = _OUTCOMES.get(self._highs.getModelStatus(), "infeasible")
         self.set_costs(everything, cost)
         return "unbounded" if outcome == "optimal" else outcome
+
+
+def _pack_basis(basis: Basis) -> tuple[Any, ...]:
+    return _unpack_basis, (basis.valid, bytes(map(int, basis.col_status)), bytes(map(int, basis.row_status)))
+
+
+def _unpack_basis(valid: bool, columns: bytes, rows: bytes) -> Basis:
+    basis, statuses = Basis(), {int(status): status for status in highspy.HighsBasisStatus.__members__.values()}
+    basis.col_status, basis.row_status = [statuses[k] for k in columns], [statuses[k] for k in rows]
+    basis.valid, basis.alien = valid, False
+    return basis
+
+
+copyreg.pickle(Basis, _pack_basis)  # so that one can go to a cluster
 
 
 def _array(values: list[float]) -> np.ndarray:

@@ -31,6 +31,24 @@ class TimeUp(Exception):
     """Leaves a method's loop when the time limit has passed, or on an interrupt."""
 
 
+class Clock:
+    """Tells the seconds that are left. A copy on another machine counts down from when it was made."""
+
+    def __init__(self, remaining: Callable[[], float] = lambda: math.inf) -> None:
+        self._remaining = remaining
+
+    def __call__(self) -> float:
+        return self._remaining()
+
+    def __reduce__(self) -> tuple[Callable[[float], Clock], tuple[float]]:
+        return _countdown, (self(),)
+
+
+def _countdown(seconds: float) -> Clock:
+    end = time.monotonic() + seconds
+    return Clock(lambda: end - time.monotonic())
+
+
 class Progress:
     """Wraps a method's loop, as a `with` block that ends quietly on the time limit or an interrupt.
 
@@ -52,7 +70,8 @@ class Progress:
             raise InputError(f"gap: {gap!r} must be a fraction from 0 to below 1; 0.001 means 0.1 %.")
         if time_limit is not None and not (_is_number(time_limit) and time_limit > 0):
             raise InputError(f"time_limit: {time_limit!r} must be a number of seconds above 0.")
-        check_count(iteration_limit, "iteration_limit")
+        if iteration_limit is not None:
+            check_count(iteration_limit, "iteration_limit")
         self.method: str = method
         self.gap: float = max(float(gap), SMALLEST_GAP)
         self.sign: int = sign
@@ -97,6 +116,10 @@ class Progress:
     def remaining(self) -> float:
         """The seconds left: none after an interrupt."""
         return 0.0 if interrupt.requested.is_set() else self._time_limit - self.seconds
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(lambda: self.remaining)
 
     @property
     def iterations(self) -> int:

@@ -15,6 +15,7 @@ from workbench.methods.dual.choice import why_dual_wins
 from workbench.methods.extensive import solve_extensive
 from workbench.methods.progress import Progress
 from workbench.methods.result import Result
+from workbench.methods.workers import Scheduler, open_workers
 from workbench.model.compile import TiedScenarios, as_program, weighed_program
 from workbench.model.labels import write_back
 from workbench.model.program import Program
@@ -35,6 +36,7 @@ def solve(
     time_limit: float | None = None,
     iteration_limit: int | None = None,
     workers: int | None = None,
+    scheduler: Scheduler | None = None,
     scenario_dim: str | None = None,
     probability: Any = None,
     risk: CVaR | None = None,
@@ -52,6 +54,7 @@ def solve(
     - `gap`: stop at this relative gap. By default 1e-6; 1e-4 with integers; 1e-3 where the cost is estimated.
     - `time_limit` (seconds), `iteration_limit`: stop earlier, with the best plan so far.
     - `workers`: threads for the subproblems. By default one per core, up to 8.
+    - `scheduler`: a Dask client or a scheduler's address. Its workers then solve the subproblems, in place of threads.
     - `scenario_dim`: the scenario dimension of a plain linopy model. Variables without it are first-stage.
     - `probability`: the weights that such a model's objective gives its scenarios. Only `risk` needs them.
     - `risk`: a `CVaR`, to take the place of the expectation.
@@ -70,7 +73,8 @@ def solve(
     if cuts not in ("auto", "single", "multi"):
         raise InputError(f"cuts: {cuts!r} must be 'auto', 'single' or 'multi'.")
     for name, value, least in (("workers", workers, 1), ("samples", samples, 2), ("seed", seed, 0)):
-        check_count(value, name, least)
+        if value is not None:
+            check_count(value, name, least)
     if risk is not None and not isinstance(risk, CVaR):
         raise InputError(f"risk: give workbench.CVaR(level, weight), not {risk!r}.")
     if (
@@ -94,24 +98,16 @@ def solve(
         estimated = method == "benders" and (samples is not None or is_sampled(program))
         gap = 1e-3 if estimated else 1e-4 if program.columns.integer.any() else 1e-6
     tracker = Progress(method, gap, time_limit, iteration_limit, progress, program.sign, started)
-    if method == "extensive":
-        result = solve_extensive(program, tracker, risk)
-    elif method == "dual":
-        from workbench.methods.dual.driver import solve_dual  # loads numba
+    with open_workers(workers, scheduler) as pool:
+        if method == "extensive":
+            result = solve_extensive(program, tracker, risk)
+        elif method == "dual":
+            from workbench.methods.dual.driver import solve_dual  # loads numba
 
-        result = solve_dual(program, tracker, workers=workers, risk=risk)
-    else:
-        result = solve_benders(
-            program,
-            tracker,
-            workers=workers,
-            risk=risk,
-            cuts=cuts,
-            stabilise=stabilise,
-            samples=samples,
-            seed=seed,
-            checkpoint=checkpoint,
-        )
+            result = solve_dual(program, tracker, pool, risk=risk)
+        else:
+            options: dict[str, Any] = {"cuts": cuts, "stabilise": stabilise, "samples": samples, "seed": seed}
+            result = solve_benders(program, tracker, pool, risk=risk, checkpoint=checkpoint, **options)
     result.reason = reason
     result.settings |= {"workers": workers, "scenario_dim": scenario_dim, "risk": risk and asdict(risk)}
     result.settings |= {"cuts": cuts, "stabilise": stabilise, "samples": samples, "seed": seed}

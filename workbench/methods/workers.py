@@ -1,28 +1,39 @@
-"""Work on several cores. HiGHS releases the GIL, so threads do."""
+"""Work on several cores. HiGHS releases the GIL, so threads do; a cluster stands behind the same two methods."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
+from workbench.provenance import available_cores
 from workbench.scenarios.checks import check_count
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+Job = tuple[Any, ...]
+"""A resident, such as a block with its basis, and the further arguments of one call on it."""
+Scheduler = Any
+"""A `distributed.Client`, a Dask cluster or a scheduler's address."""
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def open_workers(workers: int | None = None, scheduler: Scheduler | None = None) -> Workers:
+    """The cluster of `scheduler` if there is one, or else so many threads."""
+    if scheduler is None:
+        return Workers(workers)
+    from workbench.methods.cluster import Cluster
+
+    return Cluster(scheduler)
 
 
 class Workers:
     """`count` threads, the caller's among them; by default one for each core, up to 8."""
 
+    remote = False
+    """Whether functions work on copies, so that only what they return comes back."""
+
     def __init__(self, count: int | None = None) -> None:
-        check_count(count, "workers")
-        self.count = count or min(available_cores(), 8)
+        self.count = min(available_cores(), 8) if count is None else check_count(count, "workers")
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1), thread_name_prefix="workbench")
 
     def __enter__(self) -> Self:
@@ -54,3 +65,7 @@ class Workers:
         for other in others:
             other.result()
         return answers
+
+    def run(self, function: Callable[..., Answer], jobs: Sequence[Job]) -> list[Answer]:
+        """`function(*job)` of each job, in order. A cluster is sent each job's resident only once."""
+        return self.map(lambda job: function(*job), jobs)

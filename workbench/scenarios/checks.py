@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -21,10 +22,11 @@ def whole_numbers(values: ArrayLike, name: str) -> np.ndarray:
     return array.astype(int)
 
 
-def check_count(value: object, name: str, least: int = 1) -> None:
-    """None, for a default, passes."""
-    if value is not None and not (isinstance(value, Integral) and int(value) >= least):
-        raise InputError(f"{name}: {value!r} must be a whole number, {least} or more.")
+def check_count(value: Any, name: str, low: int = 1, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        allowed = f"of at least {low}" if math.isinf(high) else f"from {low} to {high}"
+        raise InputError(f"{name}: give a whole number {allowed}, not {value!r}.")
+    return int(value)
 
 
 def check_probability(values: Any, labels: Sequence[Any] | pd.Index, what: str) -> np.ndarray:

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import InputError
+from workbench.scenarios.checks import check_count
 from workbench.scenarios.distances import TIE, costs, lengths
-from workbench.scenarios.options import Metric, check_count, check_counts, check_goal
+from workbench.scenarios.options import Metric, check_counts, check_goal
 from workbench.scenarios.paths import Paths
 from workbench.scenarios.selection import backward_reduction, forward_selection, nearest
 from workbench.scenarios.transport import transport_cost

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from workbench.errors import InputError
+from workbench.scenarios.checks import check_count
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,6 @@ class Metric:
 
     def distance(self, expected_cost: float) -> float:
         return float(expected_cost ** (1 / self.order))
-
-
-def check_count(value: Any, name: str, low: int = 1, high: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        allowed = f"of at least {low}" if math.isinf(high) else f"from {low} to {high}"
-        raise InputError(f"{name}: give a whole number {allowed}, not {value!r}.")
-    return int(value)
 
 
 def check_counts(counts: Any, name: str, steps: int, high: float = math.inf) -> dict[int, int]:

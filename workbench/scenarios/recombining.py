@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from workbench.errors import InputError
 from workbench.limits import limit
-from workbench.scenarios.checks import check_probability, check_total, node_data, whole_numbers
-from workbench.scenarios.options import Metric, check_count, check_counts
+from workbench.scenarios.checks import check_count, check_probability, check_total, node_data, whole_numbers
+from workbench.scenarios.options import Metric, check_counts
 from workbench.scenarios.paths import PathData, Paths, Scale
 from workbench.scenarios.tree import NodeData, ScenarioTree, Tree, accumulate, check_children, check_parents
 

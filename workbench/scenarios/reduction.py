@@ -11,8 +11,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from workbench.errors import InputError
+from workbench.scenarios.checks import check_count
 from workbench.scenarios.distances import TIE, costs
-from workbench.scenarios.options import Metric, check_count, check_goal
+from workbench.scenarios.options import Metric, check_goal
 from workbench.scenarios.paths import PathData, Paths, Scale, check_unused
 from workbench.scenarios.selection import backward_reduction, forward_selection, nearest
 from workbench.scenarios.tree import ScenarioTree

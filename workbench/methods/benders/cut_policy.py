@@ -6,7 +6,8 @@ import numpy as np
 
 from workbench.errors import InfeasibleError
 from workbench.methods.benders.cuts import CostToGo
-from workbench.methods.benders.subproblem import Settings, Solution, Subproblem
+from workbench.methods.benders.solution import Solution
+from workbench.methods.benders.subproblem import Settings, Subproblem
 from workbench.methods.policy import Policy
 from workbench.model.blocks import Split
 from workbench.model.labels import Values

@@ -42,11 +42,18 @@ def integer_recourse(program: Program) -> str | None:
     return program.column_name(int(later.argmax())) if later.any() else None
 
 
+def box_and_limit(program: Program) -> tuple[float, float]:
+    """The first artificial bound on a state, and the size beyond which a decision counts as a sign of unboundedness."""
+    sizes = [np.abs(bounds) for part in (program.columns, program.rows) for bounds in (part.lower, part.upper)]
+    largest = max(float(size.max(initial=0, where=size < 1e20)) for size in sizes)
+    return min(max(largest, 1e3), 1e6), max(1e9, 1e3 * largest)
+
+
 def solve_benders(
     program: Program,
     progress: Progress,
+    workers: Workers,
     *,
-    workers: int | None = None,
     risk: CVaR | None = None,
     cuts: str = "auto",
     stabilise: bool = True,
@@ -68,9 +75,8 @@ def solve_benders(
         if bundles and samples is not None and is_two_stage(program):
             raise InputError(f"checkpoint: {checkpoint} was made without samples=, and can only resume without it.")
     parts = split(program, bundles)
-    scale = max(_largest(part.lower, part.upper) for part in (program.columns, program.rows))
-    limit = max(1e9, 1e3 * scale)
-    settings = Settings(risk, min(max(scale, 1e3), 1e6), samples is None, progress.gap / 4, lambda: progress.remaining)
+    box, limit = box_and_limit(program)
+    settings = Settings(risk, box, samples is None, progress.gap / 4, progress.clock)
     # A long horizon gains little from LPs that wait in HiGHS for a whole sweep.
     settings.memory = 2e9 if samples is None else 1e8
     settings.duals &= not stored  # the dual solutions behind the cuts are not stored
@@ -86,8 +92,8 @@ def solve_benders(
                 now,
             )
 
-    with Workers(workers) as pool, progress:
-        graph = Graph(parts, _clusters(parts, cuts, risk), settings, pool)
+    with progress:
+        graph = Graph(parts, _clusters(parts, cuts, risk), settings, workers)
         if stored:
             settings.box = stored.header["box"]
             graph.use(unpack_cuts(parts, stored.groups["cuts"], risk))
@@ -106,12 +112,13 @@ def solve_benders(
         except UnboundedError:
             if progress.objective == np.inf:  # it may have no feasible plan at all, and then this raises
                 free = replace(program, columns=replace(program.columns, cost=np.zeros(len(program.columns))))
-                solve_benders(free, Progress("benders", 0, show=False), workers=workers, samples=samples)
+                solve_benders(free, Progress("benders", 0, show=False), workers, samples=samples)
             raise
         finally:
             for subproblem in graph.subproblems:
                 subproblem.release()
     keep(now=True)
+    best.fetch(workers)
     return progress.result(**best.fields())
 
 
@@ -120,7 +127,7 @@ def _bundles(program: Program) -> int:
     return int(np.clip((len(program.columns) + len(program.rows)) // _BUNDLE_SIZE, _CLUSTERS, 10 * _CLUSTERS))
 
 
-def _start_from_sample(program: Program, progress: Progress, workers: int | None) -> dict[int, float] | None:
+def _start_from_sample(program: Program, progress: Progress, workers: Workers) -> dict[int, float] | None:
     """The first stage that is best for a tenth of many scenarios: most iterations are then spent on that tenth."""
     tree = program.tree
     if not isinstance(tree, ScenarioTree) or tree.n_scenarios < 2 * _CLUSTERS:
@@ -132,7 +139,7 @@ def _start_from_sample(program: Program, progress: Progress, workers: int | None
     sample = replace(sample, columns=replace(sample.columns, integer=np.zeros(len(sample.columns), dtype=bool)))
     rough = Progress("benders", max(progress.gap, 1e-5), max(progress.remaining, 1e-3), 200, show=False)
     try:
-        plan = solve_benders(sample, rough, workers=workers).policy
+        plan = solve_benders(sample, rough, workers).policy
     except (InfeasibleError, UnboundedError):
         return None  # the whole will tell
     progress.check_time()
@@ -148,10 +155,6 @@ def _check_samples(program: Program, samples: int | None, risk: CVaR | None) -> 
             f"{EXACT_NODES:,} expanded nodes; this one has {magnitude(program.tree.n_scenarios)} scenarios."
         )
     return samples or SAMPLES
-
-
-def _largest(*arrays: np.ndarray) -> float:
-    return max(float(np.abs(array).max(initial=0, where=np.abs(array) < 1e20)) for array in arrays)
 
 
 def _clusters(parts: Split, cuts: str, risk: CVaR | None) -> list[int]:

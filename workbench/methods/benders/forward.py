@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from workbench.methods.benders.graph import Graph, Visit, state_key
-from workbench.methods.benders.subproblem import Solution
+from workbench.methods.benders.solution import Solution
 from workbench.methods.progress import Progress
+from workbench.scenarios.confidence import margin_of_error
 
 
 @dataclass
@@ -25,8 +25,8 @@ class Pass:
 class _Walk:
     """Goes through the levels in order. Paths that reach a group in the same state share one visit."""
 
-    def __init__(self, graph: Graph, root: Solution, progress: Progress) -> None:
-        self.graph, self.progress = graph, progress
+    def __init__(self, graph: Graph, root: Solution, progress: Progress, whole: bool) -> None:
+        self.graph, self.progress, self.whole = graph, progress, whole
         self.visits: list[list[Visit]] = [[] for _ in graph.levels]
         self.visits[0].append(Visit(0, root.tangent.state, [root], probability=1.0))
         self._known: dict[tuple[int, bytes], Visit] = {}
@@ -45,7 +45,7 @@ class _Walk:
         for level, visits in enumerate(self.visits[1:], 1):
             self.progress.check_time()
             self.progress.show("forward", level / len(self.visits))
-            graph.evaluate(visits)
+            graph.evaluate(visits, self.whole)
             graph.release()
             for visit in visits:
                 tangents = [solution.tangent for solution in visit.solutions]
@@ -55,7 +55,7 @@ class _Walk:
 
 def follow_all(graph: Graph, root: Solution, progress: Progress) -> Pass:
     """The exact cost, from every path. It is infinite if one of them is infeasible."""
-    walk = _Walk(graph, root, progress)
+    walk = _Walk(graph, root, progress, whole=True)
     for visit in walk:
         for solution in visit.solutions:
             block = solution.block
@@ -86,7 +86,7 @@ def follow_sample(graph: Graph, root: Solution, progress: Progress, count: int, 
     mean is the policy's cost less the root's value. They vary far less than the paths' costs, since the luck of a
     path cancels.
     """
-    walk = _Walk(graph, root, progress)
+    walk = _Walk(graph, root, progress, whole=False)
     shortfall = np.zeros(count)
     travellers: dict[Visit, list[tuple[int, Visit]]] = {
         walk.visits[0][0]: [(k, walk.visits[0][0]) for k in range(count)]
@@ -107,5 +107,5 @@ def follow_sample(graph: Graph, root: Solution, progress: Progress, count: int, 
     if not np.isfinite(shortfall).all():
         return Pass(walk.visits, np.inf)
     cost = root.tangent.value + shortfall.mean()
-    margin = stdtrit(count - 1, 0.975) * shortfall.std(ddof=1) / np.sqrt(count)
+    margin = margin_of_error(shortfall)
     return Pass(walk.visits, cost, (max(cost - margin, root.tangent.value), cost + margin))

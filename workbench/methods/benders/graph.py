@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from workbench.methods.benders.cuts import CostToGo
-from workbench.methods.benders.subproblem import Settings, Solution, Subproblem
+from workbench.methods.benders.remote import Twin, run_on, solve_twins
+from workbench.methods.benders.solution import Solution
+from workbench.methods.benders.subproblem import Settings, Subproblem
 from workbench.methods.highs import Basis
-from workbench.methods.workers import Workers
+from workbench.methods.workers import Answer, Workers
 from workbench.model.blocks import Split
 
 # HiGHS needs about this many bytes for an LP that it has solved. Beyond `Settings.memory`, only bases are kept.
 _BYTES_PER_LP, _BYTES_PER_LINE = 150_000, 900
 _WINDOW = 32
+_BYTES_PER_REMOTE_THREAD = 1e9
 
 
 @dataclass(eq=False)
@@ -44,8 +49,8 @@ class Graph:
             self.levels[group.level].append(index)
         self.use([CostToGo(g.probability, n, settings.risk) for g, n in zip(split.groups, clusters, strict=True)])
         sizes = np.array([sum(subproblem.shape) for subproblem in self.subproblems])
-        memory = np.cumsum(_BYTES_PER_LP + _BYTES_PER_LINE * sizes)
-        self._stays = memory <= settings.memory
+        self._memory = np.cumsum(_BYTES_PER_LP + _BYTES_PER_LINE * sizes)
+        self._stays = self._memory <= settings.memory
         self._passing: set[int] = set()
         self._first_bases: dict[tuple[int, int], Basis] = {}
 
@@ -53,9 +58,15 @@ class Graph:
         """Start again from these cuts."""
         self.futures = futures
         self.subproblems = [Subproblem(block, futures, self.settings) for block in self.split.blocks]
+        self._twins = [Twin(subproblem) for subproblem in self.subproblems]
 
-    def solve(self, trials: dict[int, list[np.ndarray]], nearby: bool = False) -> dict[int, list[Solution]]:
-        """Solve each block at each of its states. With `nearby`, an infeasible state gives way to a feasible one."""
+    def solve(
+        self, trials: dict[int, list[np.ndarray]], nearby: bool = False, whole: bool = False
+    ) -> dict[int, list[Solution]]:
+        """Solve each block at each of its states. With `nearby`, an infeasible state gives way to a feasible one.
+
+        Ask for the `whole` solutions to read more of a block with exits than its tangents and outgoing states.
+        """
         keep_open = len(trials) <= _WINDOW and all(self.subproblems[block].shape[1] < 20_000 for block in trials)
 
         def solve_block(block: int) -> list[Solution]:
@@ -65,10 +76,18 @@ class Graph:
                 subproblem.release()
             return solutions
 
+        def solve_blocks(blocks: list[int]) -> dict[int, list[Solution]]:
+            if not self.workers.remote:
+                return dict(zip(blocks, self.workers.map(solve_block, blocks), strict=True))
+            later, room = [block for block in blocks if block], _BYTES_PER_REMOTE_THREAD * self.workers.count
+            jobs = [(self._twins[block], trials[block], bool(self._memory[block] <= room)) for block in later]
+            solved = dict(zip(later, solve_twins(self.workers, jobs, nearby, whole), strict=True))
+            return {block: solved[block] if block else solve_block(block) for block in blocks}
+
         # A block's first solve starts from the basis of a block of its shape: they differ only in their data.
         pioneers = {self.subproblems[b].shape: b for b in reversed(trials) if self.subproblems[b].basis is None}
         pioneers = {shape: block for shape, block in pioneers.items() if shape not in self._first_bases}
-        solved = dict(zip(pioneers.values(), self.workers.map(solve_block, list(pioneers.values())), strict=True))
+        solved = solve_blocks(list(pioneers.values()))
         for shape, block in pioneers.items():
             if (basis := self.subproblems[block].basis) is not None:
                 self._first_bases[shape] = basis
@@ -76,12 +95,23 @@ class Graph:
         for block in rest:
             if (subproblem := self.subproblems[block]).basis is None:
                 subproblem.basis = self._first_bases.get(subproblem.shape)
-        solved.update(zip(rest, self.workers.map(solve_block, rest), strict=True))
+        solved |= solve_blocks(rest)
         if keep_open:
             self._passing.update(block for block in trials if not self._stays[block])
         return solved
 
-    def evaluate(self, visits: Iterable[Visit]) -> None:
+    def run(
+        self, function: Callable[..., Answer], jobs: dict[int, tuple[Any, ...]], then: Callable[[int, Answer], None]
+    ) -> None:
+        """Call `function(subproblem, *job)` wherever each block is kept, and `then` here with the block and answer."""
+        if self.workers.remote:
+            remote = [(self._twins[block], *job) for block, job in jobs.items()]
+            for block, answer in zip(jobs, run_on(self.workers, partial(_on_twin, function), remote), strict=True):
+                then(block, answer)
+        else:
+            self.workers.map(lambda block: then(block, function(self.subproblems[block], *jobs[block])), list(jobs))
+
+    def evaluate(self, visits: Iterable[Visit], whole: bool = False) -> None:
         """Solve every block of each visit's group at its state."""
         by_group: dict[int, list[Visit]] = {}
         for visit in visits:
@@ -91,7 +121,7 @@ class Graph:
             mine.sort(key=lambda visit: visit.state.sum())  # neighbours need fewer pivots
             states = [visit.state for visit in mine]
             trials |= dict.fromkeys(self.split.groups[group].blocks.tolist(), states)
-        solved = self.solve(trials)
+        solved = self.solve(trials, whole=whole)
         for group, mine in by_group.items():
             for k, visit in enumerate(mine):
                 visit.solutions = [solved[block][k] for block in self.split.groups[group].blocks.tolist()]
@@ -108,6 +138,10 @@ class Graph:
         for block in self._passing - kept:
             self.subproblems[block].release()
         self._passing &= kept
+
+
+def _on_twin(function: Callable[..., Answer], twin: Twin, *arguments: Any) -> Answer:
+    return function(twin.subproblem, *arguments)
 
 
 def state_key(group: int, state: np.ndarray) -> tuple[int, bytes]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from workbench.methods.benders.graph import Graph, Visit
 from workbench.methods.benders.recovery import Incumbent
-from workbench.methods.benders.subproblem import Solution, Subproblem
+from workbench.methods.benders.solution import Solution
+from workbench.methods.benders.subproblem import Subproblem
 from workbench.methods.benders.trust_region import TrustRegion
 from workbench.methods.conflict import unbounded
 from workbench.methods.progress import Progress

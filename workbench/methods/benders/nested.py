@@ -57,7 +57,8 @@ def _first_trials(graph: Graph, progress: Progress) -> tuple[dict[int, list[np.n
     for level, groups in enumerate(graph.levels):
         progress.check_time()
         progress.show("start", level / len(graph.levels))
-        solved = graph.solve({block: trials[g] for g in groups for block in graph.split.groups[g].blocks}, nearby=True)
+        states = {block: trials[g] for g in groups for block in graph.split.groups[g].blocks}
+        solved = graph.solve(states, nearby=True, whole=True)
         graph.release()
         for block, (solution,) in solved.items():
             own_cost = graph.subproblems[block].cost(solution, [0.0] * len(solution.block.exits))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -15,8 +16,10 @@ import xarray as xr
 from workbench.methods.benders.cut_policy import CutPolicy, own_values
 from workbench.methods.benders.cuts import Multipliers
 from workbench.methods.benders.graph import Graph, Visit
-from workbench.methods.benders.subproblem import Solution
+from workbench.methods.benders.remote import fetch_duals, fetch_values, while_reachable
+from workbench.methods.benders.solution import Solution
 from workbench.methods.policy import Plan
+from workbench.methods.workers import Workers
 from workbench.model.blocks import Block, Split
 from workbench.model.labels import Values
 from workbench.model.program import Elements
@@ -53,6 +56,29 @@ class Incumbent:
         if root.bound > (-np.inf if self._proof is None else self._proof.bound):
             self._proof = root
 
+    def fetch(self, workers: Workers) -> None:
+        """Bring home from a cluster what the result is made of. The plan can be had without it, but not the duals."""
+        if not workers.remote or self._root is None or self._policy is not None:
+            return
+        visits, waiting = {self._root}, [self._root]
+        while waiting:
+            later = {visit for exits in waiting.pop().following for visit in exits} - visits
+            visits |= later
+            waiting += later
+        proof, source = self._proof, self._dual_source
+        self._proof = None
+        with while_reachable():
+            if source is not None and fetch_duals(workers, source):
+                self._proof = proof
+            fetch_values(workers, [solution for visit in visits for solution in visit.solutions])
+        if source is not None and self._proof is None:
+            warnings.warn("The result has no duals: a lost worker or an interrupt took some of them.", stacklevel=4)
+
+    @property
+    def _dual_source(self) -> Callable[[], Multipliers] | None:
+        integer = self._split.program.columns.integer.any()
+        return None if self._proof is None or integer else self._proof.tangent.multipliers
+
     def fields(self) -> dict[str, Any]:
         """The arguments of `Result` that this knows."""
         program = self._split.program
@@ -66,8 +92,7 @@ class Incumbent:
         expansion = _Expansion(self._split)
         plan = Plan(program, expansion.tree, partial(expansion.values, self._root))
         fields = {"solution": plan._solution, "policy": plan, "tree": expansion.tree}
-        proof = None if self._proof is None else self._proof.tangent.multipliers
-        if proof is not None and not program.columns.integer.any():
+        if (proof := self._dual_source) is not None:
             fields["dual"] = partial(expansion.dual, proof, plan._nodes)
         return fields
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -15,9 +15,10 @@ from workbench.errors import WorkbenchError
 from workbench.methods.benders.bounds import BoundRows, Limits
 from workbench.methods.benders.cuts import FEASIBILITY, CostToGo, Cut, Multipliers, Tangent
 from workbench.methods.benders.feasibility import Infeasible, farkas, nearest_state, state_tolerance
+from workbench.methods.benders.solution import Solution
 from workbench.methods.conflict import unbounded
 from workbench.methods.highs import WARM, Basis, Outcome, Point, Solver
-from workbench.methods.progress import TimeUp
+from workbench.methods.progress import Clock, TimeUp
 from workbench.model.blocks import Block
 from workbench.model.linear import LinearProgram
 from workbench.model.risk import CVaR
@@ -26,31 +27,6 @@ Box = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Columns, and a lower and an upper bound for each."""
 
 _NO_STATE = np.zeros(0)
-
-
-@dataclass(eq=False, slots=True)
-class Solution:
-    """A solved block. Without a `point` it was infeasible."""
-
-    block: Block
-    tangent: Tangent
-    point: Point | None = None
-    bound: float = -math.inf
-    """Proven to be at most the block's true value."""
-
-    @property
-    def values(self) -> np.ndarray:
-        """The incoming state and the block's own columns, held to their bounds against the solver's tolerance."""
-        assert self.point is not None
-        lp, n_state = self.block.lp, self.block.n_state
-        values = np.clip(self.point.values[: len(lp.cost)], lp.lower, lp.upper)
-        values[:n_state] = self.tangent.state
-        return values
-
-    def outgoing(self) -> list[np.ndarray]:
-        """The state that it leaves at each exit."""
-        values = np.append(self.values, 0.0)
-        return [values[exit.source] for exit in self.block.exits]
 
 
 @dataclass
@@ -63,7 +39,7 @@ class Settings:
     duals: bool = True
     """Whether cuts keep what is needed to recover the whole program's duals."""
     mip_gap: float = 1e-9
-    remaining: Callable[[], float] = lambda: math.inf
+    remaining: Clock = field(default_factory=Clock)
     memory: float = 600e6
     """About how many bytes of solved LPs stay in HiGHS between solves."""
 
@@ -74,7 +50,13 @@ class Subproblem:
     `futures` holds the cuts of each of the split's groups. A cost-to-go counts as zero until it has a cut.
     """
 
-    def __init__(self, block: Block, futures: Sequence[CostToGo], settings: Settings, relax: bool = False) -> None:
+    def __init__(
+        self,
+        block: Block,
+        futures: Sequence[CostToGo] | Mapping[int, CostToGo],
+        settings: Settings,
+        relax: bool = False,
+    ) -> None:
         self.block, self.settings = block, settings
         self.futures = [futures[exit.group] for exit in block.exits]
         self.basis: Basis | None = None

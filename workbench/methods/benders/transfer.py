@@ -16,7 +16,7 @@ from workbench.model.program import Program
 _PATHS = 10
 
 
-def cost_on_sample(policy: CutPolicy, program: Program, progress: Progress, workers: int | None, seed: int) -> float:
+def cost_on_sample(policy: CutPolicy, program: Program, progress: Progress, pool: Workers, seed: int) -> float:
     """An unbiased estimate of the policy's cost on `program`, another sample of the same stagewise-independent data."""
     parts, own = split(program), policy._split
     if len(parts.groups) != len(own.groups) or not all(
@@ -27,7 +27,6 @@ def cost_on_sample(policy: CutPolicy, program: Program, progress: Progress, work
             "Over more than two stages, all samples must have the same probabilities and pass on the same variables."
         )
     assert policy._root is not None
-    with Workers(workers) as pool:
-        graph = Graph(parts, [1] * len(parts.groups), policy._settings, pool)
-        graph.use(policy._futures)
-        return follow_sample(graph, policy._root, progress, _PATHS, np.random.default_rng(seed)).cost
+    graph = Graph(parts, [1] * len(parts.groups), policy._settings, pool)
+    graph.use(policy._futures)
+    return follow_sample(graph, policy._root, progress, _PATHS, np.random.default_rng(seed)).cost

@@ -26,22 +26,21 @@ from workbench.model.risk import CVaR
 from workbench.scenarios.tree import ScenarioTree
 
 
-def solve_dual(program: Program, progress: Progress, *, workers: int | None = None, risk: CVaR | None = None) -> Result:
+def solve_dual(program: Program, progress: Progress, workers: Workers, *, risk: CVaR | None = None) -> Result:
     if risk is not None:
         raise InputError("method='dual' minimises the expected cost. With risk=, use method='extensive'.")
     whole = program.expanded()
     problem = TwoStage(split(whole))
-    with Workers(workers) as pool:
-        search = Search(problem, progress, pool)
-        with progress, suppress(Stop):
-            relaxed = search.relax(np.zeros((len(problem.scenarios), len(problem.state))))
-            if np.isposinf(relaxed.bounds).any():
-                raise _conflict(problem, int(relaxed.bounds.argmax()))
-            if relaxed.unbounded:
-                relaxed = search.relax(_linear_prices(problem, progress))
-            search.run(relaxed)
-            if search.closed_bound == math.inf and not search.plans.solutions:
-                raise _conflict(problem, None)
+    search = Search(problem, progress, workers)
+    with progress, suppress(Stop):
+        relaxed = search.relax(np.zeros((len(problem.scenarios), len(problem.state))))
+        if np.isposinf(relaxed.bounds).any():
+            raise _conflict(problem, int(relaxed.bounds.argmax()))
+        if relaxed.unbounded:
+            relaxed = search.relax(_linear_prices(problem, progress))
+        search.run(relaxed)
+        if search.closed_bound == math.inf and not search.plans.solutions:
+            raise _conflict(problem, None)
     if not search.plans.solutions:
         return progress.result()
     progress.objective = search.plans.cost  # an interrupt may have come before it was recorded

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from workbench.methods.bundle import Evaluation, proximal_bundle
 from workbench.methods.dual.mip import Answer, Effort, MipSolver
-from workbench.methods.dual.problem import Box, TwoStage
+from workbench.methods.dual.problem import Box, ScenarioProgram, TwoStage
 from workbench.methods.workers import Workers
 from workbench.model.linear import LinearProgram
 
@@ -60,17 +61,11 @@ class Lagrangian:
         """Solve the scenarios whose bound at `point` is not yet close to their best solution in `box`."""
         problem, point = self.problem, self.known(box, point.prices, point.bounds.copy())
         indices = np.flatnonzero(point.values > point.bounds + effort.tolerance).tolist() if only is None else [only]
-
-        def solve(index: int) -> Answer:
-            scenario, prices = problem.scenarios[index], point.prices[index]
-            hints = problem.hints(index, box, point.prices)
-            answer = self._solver.solve(scenario.priced(box, prices), effort, hints)
-            if answer.unbounded:  # no bound here, but a distant solution tells the bundle method which way to go
-                answer = self._solver.solve(scenario.priced(box.finite(_reach(scenario.lp)), prices), effort, hints)
-                return Answer(values=answer.values, unbounded=True)
-            return answer
-
-        answers = self._workers.map(solve, indices)
+        jobs = [
+            (problem.scenarios[index].program, box, point.prices[index], problem.hints(index, box, point.prices))
+            for index in indices
+        ]
+        answers = self._workers.run(partial(_solve_priced, self._solver, effort), jobs)
         for index, answer in zip(indices, answers, strict=True):
             point.bounds[index] = max(point.bounds[index], answer.bound)
             if answer.values is not None:
@@ -117,6 +112,16 @@ class Lagrangian:
             if step.predicted_gain < least_gain or idle > _MOST_STEPS_WITHOUT_SOLVING:
                 return
             target = height + _CONFIRMED * step.predicted_gain
+
+
+def _solve_priced(
+    solver: MipSolver, effort: Effort, scenario: ScenarioProgram, box: Box, prices: np.ndarray, hints: list[np.ndarray]
+) -> Answer:
+    answer = solver.solve(scenario.priced(box, prices), effort, hints)
+    if answer.unbounded:  # no bound here, but a distant solution tells the bundle method which way to go
+        answer = solver.solve(scenario.priced(box.finite(_reach(scenario.lp)), prices), effort, hints)
+        return Answer(values=answer.values, unbounded=True)
+    return answer
 
 
 def _reach(lp: LinearProgram) -> float:

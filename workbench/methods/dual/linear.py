@@ -31,7 +31,7 @@ class LinearRelaxation:
     def __init__(self, problem: TwoStage, progress: Progress, workers: Workers) -> None:
         self._problem, self._progress = problem, progress
         blocks = [replace(block, lp=replace(block.lp, integer=None)) for block in problem.split.blocks]
-        settings = Settings(duals=False, remaining=lambda: progress.remaining)
+        settings = Settings(duals=False, remaining=progress.clock)
         clusters = [1, min(len(problem.later), _CLUSTERS)]
         self._graph = Graph(replace(problem.split, blocks=blocks), clusters, settings, workers)
         self._recourse: dict[tuple[int, bytes], np.ndarray] = {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from workbench.methods.dual.parts import independent_parts
 from workbench.methods.highs import Solver
+from workbench.methods.progress import Clock
 from workbench.model.linear import LinearProgram
 
 SMALL = 1000
@@ -73,9 +74,12 @@ class Answer:
 class MipSolver:
     """Solves programs part by part, and remembers the parts, which scenarios often share."""
 
-    def __init__(self, remaining: Callable[[], float]) -> None:
+    def __init__(self, remaining: Clock) -> None:
         self._remaining = remaining
         self._known: dict[bytes, Answer] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Clock]]:
+        return MipSolver, (self._remaining,)
 
     def solve(self, lp: LinearProgram, effort: Effort, hints: Sequence[np.ndarray] = ()) -> Answer:
         """`hints` are solutions of similar programs. Once time is up, this answers at once that nothing is known."""

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from workbench.methods.dual.mip import NEARBY, THOROUGH, Answer, Effort, MipSolver
-from workbench.methods.dual.problem import Box, TwoStage, within
+from workbench.methods.dual.problem import Box, ScenarioProgram, TwoStage, within
 from workbench.methods.workers import Workers
 from workbench.model.linear import LinearProgram, extensive_form
 
@@ -73,15 +73,12 @@ class Plans:
         if first.values is None:
             return first.bound
         found = [self._best_known(index, box) for index in range(len(floor))]
-
-        def solve(index: int) -> Answer:
-            hints = [hint[n_first:] for hint in problem.hints(index, box, free)]
-            return self._solver.solve(problem.recourse(index, plan), effort, hints)
-
+        solve = partial(_solve_recourse, self._solver, effort, plan)
         estimate = floor.copy()
         for batch in self._batches():
             indices = [i for i in batch if found[i].value > trial.bounds[i] + effort.tolerance]
-            for index, answer in zip(indices, self._workers.map(solve, indices), strict=True):
+            jobs = [(problem.scenarios[i].program, [h[n_first:] for h in problem.hints(i, box, free)]) for i in indices]
+            for index, answer in zip(indices, self._workers.run(solve, jobs), strict=True):
                 trial.bounds[index] = max(trial.bounds[index], answer.bound)
                 found[index] = found[index].merged(answer)
                 if answer.values is not None:
@@ -131,6 +128,12 @@ class Plans:
             return Answer()
         values = scenario.solutions[best][own]
         return Answer(value=float(scenario.lp.cost[own] @ values), values=values)
+
+
+def _solve_recourse(
+    solver: MipSolver, effort: Effort, plan: np.ndarray, scenario: ScenarioProgram, hints: list[np.ndarray]
+) -> Answer:
+    return solver.solve(scenario.recourse(plan), effort, hints)
 
 
 def _key(plan: np.ndarray) -> bytes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -38,12 +39,42 @@ class Box:
         return Box(self.lower, upper), Box(lower, self.upper)
 
 
-class Scenario:
-    """Its columns are the first stage's, then its own. It keeps the best solution that it has seen at each state."""
+@dataclass(frozen=True, eq=False)
+class ScenarioProgram:
+    """Its rows and columns are the first stage's, then its own. This is what a cluster's worker keeps."""
 
-    def __init__(self, lp: LinearProgram, state: np.ndarray) -> None:
-        self.lp, self._state = lp, state
-        self.states, self.costs = np.zeros((0, len(state))), np.zeros(0)
+    lp: LinearProgram
+    state: np.ndarray
+    first_shape: tuple[int, int]
+
+    def priced(self, box: Box, prices: np.ndarray) -> LinearProgram:
+        cost = self.lp.cost.copy()
+        cost[self.state] += prices
+        return within(replace(self.lp, cost=cost), self.state, box)
+
+    def recourse(self, state: np.ndarray) -> LinearProgram:
+        """The second stage after `state`."""
+        lp, rows, own = self.lp, slice(self.first_shape[0], None), slice(self.first_shape[1], None)
+        on_state, on_own = self._second_stage
+        shift = on_state @ state
+        assert lp.integer is not None
+        return LinearProgram(
+            *(lp.cost[own], lp.lower[own], lp.upper[own]),
+            *(on_own, lp.row_lower[rows] - shift, lp.row_upper[rows] - shift, lp.integer[own]),
+        )
+
+    @cached_property
+    def _second_stage(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        matrix = self.lp.matrix[self.first_shape[0] :]
+        return matrix[:, self.state], matrix[:, self.first_shape[1] :]
+
+
+class Scenario:
+    """Keeps the best solution that it has seen at each state."""
+
+    def __init__(self, program: ScenarioProgram) -> None:
+        self.program, self.lp, self._state = program, program.lp, program.state
+        self.states, self.costs = np.zeros((0, len(program.state))), np.zeros(0)
         self.solutions: list[np.ndarray] = []
 
     def remember(self, values: np.ndarray) -> None:
@@ -59,11 +90,6 @@ class Scenario:
         """The best solution in `box` when the state costs `prices` extra."""
         inside = np.flatnonzero(box.holds(self.states))
         return int(inside[(self.costs + (self.states * prices).sum(axis=1))[inside].argmin()]) if inside.size else None
-
-    def priced(self, box: Box, prices: np.ndarray) -> LinearProgram:
-        cost = self.lp.cost.copy()
-        cost[self._state] += prices
-        return within(replace(self.lp, cost=cost), self._state, box)
 
 
 class TwoStage:
@@ -89,7 +115,7 @@ class TwoStage:
         written = np.array([block.probability for block in self.later] or [1.0])
         self.probability, self.total = written / written.sum(), float(written.sum())
         programs = [self._with_first_stage(block) for block in self.later] or [self.first.lp]
-        self.scenarios = [Scenario(lp, self.state) for lp in programs]
+        self.scenarios = [Scenario(ScenarioProgram(lp, self.state, self.first.lp.matrix.shape)) for lp in programs]
         self.pioneer = 0
         """The scenario whose solutions the others start from."""
 
@@ -123,18 +149,6 @@ class TwoStage:
                 best = scenario.best_known(box, prices[source])
                 hints.append(scenario.solutions[scenario.costs.argmin() if best is None else best])
         return hints
-
-    def recourse(self, index: int, state: np.ndarray) -> LinearProgram:
-        """A scenario's second stage after `state`."""
-        lp, n_state = self.later[index].lp, len(self._source)
-        incoming = np.zeros(len(lp.cost))
-        incoming[self.used] = state
-        shift, own = lp.matrix @ incoming, slice(n_state, None)
-        assert lp.integer is not None
-        return LinearProgram(
-            *(self.total * lp.cost[own], lp.lower[own], lp.upper[own]),
-            *(lp.matrix[:, own], lp.row_lower - shift, lp.row_upper - shift, lp.integer[own]),
-        )
 
     def whole(self, solutions: list[np.ndarray]) -> np.ndarray:
         """The program's columns, from a solution for each scenario. The first stage is the first scenario's."""

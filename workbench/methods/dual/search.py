@@ -43,7 +43,7 @@ class Node:
 class Search:
     def __init__(self, problem: TwoStage, progress: Progress, workers: Workers) -> None:
         self.problem, self._progress, self._workers = problem, progress, workers
-        solver = MipSolver(lambda: progress.remaining)
+        solver = MipSolver(progress.clock)
         self.plans, self.lagrangian = Plans(problem, solver, workers), Lagrangian(problem, solver, workers)
         self._open: list[Node] = []
         self.closed_bound = math.inf

@@ -2,35 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from workbench.methods.benders.cuts import FEASIBILITY, Cut
-from workbench.methods.benders.driver import _largest
+from workbench.methods.benders.driver import box_and_limit
 from workbench.methods.benders.feasibility import Infeasible
-from workbench.methods.benders.graph import Graph
-from workbench.methods.benders.lshaped import solve_two_stage
-from workbench.methods.benders.recovery import Incumbent
-from workbench.methods.benders.subproblem import Solution
+from workbench.methods.benders.solution import Solution
 from workbench.methods.progress import Progress
-from workbench.methods.regret.scenarios import Scenarios
-from workbench.methods.workers import Workers
-from workbench.model.blocks import Split
+from workbench.methods.regret.alone import Alone, Solved, solve_alone
+from workbench.methods.regret.scenarios import OwnOptimum, Scenarios
+from workbench.methods.workers import Scheduler
 from workbench.model.linear import LinearProgram
 from workbench.model.program import Program
 
 
 class Decomposed(Scenarios):
-    def __init__(self, program: Program, workers: int | None) -> None:
-        super().__init__(program, workers)
+    def __init__(self, program: Program, workers: int | None, scheduler: Scheduler | None = None) -> None:
+        super().__init__(program, workers, scheduler)
         self.pool = self.graph.futures[1]
-        size = max(_largest(part.lower, part.upper) for part in (program.columns, program.rows))
-        self.limit = max(1e9, 1e3 * size)
-        self.graph.settings.box = min(max(size, 1e3), 1e6)
+        self.graph.settings.box, self.limit = box_and_limit(program)
         source = self.root.exits[0].source
         used = np.flatnonzero(source >= 0)
         self._state = sparse.csr_array(
@@ -81,38 +77,38 @@ class Decomposed(Scenarios):
         slopes = np.array([cut.slope for cut in cuts]).reshape(len(cuts), self._state.shape[0])
         return np.array([cut.intercept for cut in cuts]), sparse.csr_array(slopes) @ self._state
 
-    def _own_optimum(self, scenario: int, gap: float) -> tuple[float, float, np.ndarray]:
-        """The L-shaped method on this scenario alone: fixing the first stage makes it far easier than its whole LP."""
-        (first, second), root = self.split.groups, self._own_root(scenario)
-        alone = Split(
-            self.program,
-            [root, replace(self.blocks[scenario], probability=1.0)],
-            [first, replace(second, blocks=np.array([1]), probability=np.ones(1))],
-        )
-        graph = Graph(alone, [1, 1], replace(self.graph.settings, memory=np.inf), Workers(1))
-        subproblem = graph.subproblems[1] = self.graph.subproblems[1 + scenario]
-        start, neighbour = None, self.graph.subproblems[1]
-        if scenario and subproblem.shape == neighbour.shape:
-            subproblem.basis = neighbour.basis
-        if scenario and np.isin(root.rows, self._own_root(0).rows).all():  # or else that plan may break this one's rows
-            start = dict(zip(second.keys.tolist(), self._state @ self.own_plans[0], strict=True))
-        progress, best = Progress("benders", gap, show=False), Incumbent(alone)
-        try:
-            solve_two_stage(graph, progress, best, True, self.limit, start)
-        except Infeasible as conflict:
-            raise conflict.explained(alone) from None
-        finally:
-            subproblem.release()
-        self._own_cuts[scenario] = [
-            replace(
-                cut,
-                cluster=FEASIBILITY if cut.cluster == FEASIBILITY else scenario,
-                sources=[(scenario, *cut.sources[0][1:])],
-            )
-            for cut in graph.futures[1].cuts
-        ]
-        assert best._root is not None
-        return min(progress.bound, progress.objective), progress.objective, best._root.solutions[0].values
+    def _own_optima(self, scenarios: list[int], gap: float, found: Callable[[int, OwnOptimum | None], None]) -> None:
+        subproblems, (first, second) = self.graph.subproblems, self.split.groups
+        groups = [first, replace(second, blocks=np.array([1]), probability=np.ones(1))]
+        jobs: dict[int, tuple[Any, ...]] = {}
+        for scenario in scenarios:
+            root, start = self._own_root(scenario), None
+            if scenario and subproblems[1 + scenario].shape == subproblems[1].shape:
+                subproblems[1 + scenario].basis = subproblems[1].basis
+            if scenario and np.isin(root.rows, self._own_root(0).rows).all():  # or else that plan may break its rows
+                start = dict(zip(second.keys.tolist(), self._state @ self.own_plans[0], strict=True))
+            jobs[1 + scenario] = (Alone(root, groups, gap, self.limit, start, with_basis=not scenario),)
+
+        def keep(block: int, answer: Solved | None) -> None:
+            scenario, (alone,) = block - 1, jobs[block]
+            if answer is None:  # only here can the conflict be told in the model's names
+                try:
+                    answer = alone.solve(subproblems[block])
+                except Infeasible as conflict:
+                    raise conflict.explained(alone.split(self.blocks[scenario], self.program)) from None
+            optimum, cuts, basis = answer
+            subproblems[block].basis = basis or subproblems[block].basis
+            self._own_cuts[scenario] = [
+                replace(
+                    cut,
+                    cluster=FEASIBILITY if cut.cluster == FEASIBILITY else scenario,
+                    sources=[(scenario, *cut.sources[0][1:])],
+                )
+                for cut in cuts
+            ]
+            found(scenario, optimum)
+
+        self.graph.run(solve_alone, jobs, keep)
 
     def _learn(self, scenarios: list[int], solutions: list[Solution]) -> None:
         known, cuts = self.pool.estimate(solutions[0].tangent.state), []

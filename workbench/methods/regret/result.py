@@ -29,8 +29,6 @@ class RegretResult(Result):
 
     _tables = ("scenarios", "own_plans")
 
-    _tables = ("scenarios", "own_plans")
-
     def __init__(self, search: Search, relative: bool, criterion: Criterion | None, progress: Progress) -> None:
         self._search, self._relative, self._criterion, self._asked_gap = search, relative, criterion, progress.gap
         self._base = criterion.base if criterion else 0.0
@@ -94,7 +92,7 @@ def search_regret(
 ) -> RegretResult:
     """Find the own optima, unless they are known, and then the plan."""
     search, criterion = Search(scenarios, Quantile(scenarios.weights, quantile), **options), None
-    with scenarios.working(progress):
+    with scenarios.working(progress, lambda: search.best):
         scenarios.find_optima(progress)
         criterion = Criterion.regret(scenarios, relative)
         search.run(criterion, progress)
@@ -103,5 +101,5 @@ def search_regret(
 
 def _values(scenarios: Scenarios, outcome: Outcome) -> Values:
     index = np.concatenate([block.columns for block in scenarios.split.blocks])
-    values = np.concatenate([outcome.plan, *outcome.recourse])
+    values = np.concatenate([outcome.plan, *(s.values[s.block.n_state :] for s in outcome.solutions)])
     return Values(scenarios.program.columns.node[index], scenarios.program.columns.item[index], values)

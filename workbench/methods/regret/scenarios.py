@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,12 @@ from scipy import sparse
 from workbench.errors import InputError, UnboundedError
 from workbench.methods.benders.feasibility import Infeasible
 from workbench.methods.benders.graph import Graph
-from workbench.methods.benders.subproblem import Settings, Solution
+from workbench.methods.benders.remote import fetch_values, while_reachable
+from workbench.methods.benders.solution import Solution
+from workbench.methods.benders.subproblem import Settings
+from workbench.methods.conflict import unbounded
 from workbench.methods.progress import Progress
-from workbench.methods.workers import Workers
+from workbench.methods.workers import Scheduler, Workers, open_workers
 from workbench.model.blocks import Block, split
 from workbench.model.labels import Values
 from workbench.model.linear import LinearProgram
@@ -31,8 +34,11 @@ class Outcome:
 
     plan: np.ndarray
     costs: np.ndarray
-    recourse: list[np.ndarray]
-    """The values of each feasible scenario's columns."""
+    solutions: list[Solution]
+
+
+OwnOptimum = tuple[float, float, np.ndarray]
+"""Bound, cost and first stage."""
 
 
 class Scenarios(ABC):
@@ -41,7 +47,7 @@ class Scenarios(ABC):
     After `find_optima`, each scenario's own optimum lies between `lowest` and `optimum`, the cost of its `own_plans`.
     """
 
-    def __init__(self, program: Program, workers: int | None) -> None:
+    def __init__(self, program: Program, workers: int | None, scheduler: Scheduler | None = None) -> None:
         self.original, self.program = program, program.expanded()
         self.split = split(self.program)
         if len(self.split.groups) == 1:
@@ -55,6 +61,7 @@ class Scenarios(ABC):
         self.own_plans = np.zeros((len(self), len(self.root.columns)))
         # Iterations are few, so keeping many solved LPs in HiGHS would save little time for its memory.
         self.graph = Graph(self.split, [1, len(self)], Settings(duals=False, memory=150e6), Workers(workers))
+        self._open_workers = partial(open_workers, workers, scheduler)
 
     def __len__(self) -> int:
         return len(self.blocks)
@@ -100,34 +107,38 @@ class Scenarios(ABC):
         return f"{self.labels.name} {self.labels[scenario]}"
 
     @contextmanager
-    def working(self, progress: Progress) -> Iterator[None]:
-        """Threads and the clock for one run, which ends quietly on its time limit. Cuts and bases outlast it."""
+    def working(self, progress: Progress, best: Callable[[], Outcome | None] = lambda: None) -> Iterator[None]:
+        """Workers and the clock for one run, which ends quietly on its time limit. Cuts and bases outlast it.
+
+        The values of the `best` outcome are fetched from a cluster before it is left.
+        """
         settings = self.graph.settings
-        settings.remaining, settings.mip_gap = lambda: progress.remaining, progress.gap / 8
-        with Workers(self.graph.workers.count) as self.graph.workers, progress:
-            try:
-                yield
-            except Infeasible as conflict:
-                raise conflict.explained(self.split) from None
-            finally:
-                for subproblem in self.graph.subproblems:
-                    subproblem.release()
+        settings.remaining, settings.mip_gap = progress.clock, progress.gap / 8
+        with self._open_workers() as self.graph.workers:
+            with progress:
+                try:
+                    yield
+                except Infeasible as conflict:
+                    raise conflict.explained(self.split) from None
+                finally:
+                    for subproblem in self.graph.subproblems:
+                        subproblem.release()
+            if (outcome := best()) is not None:
+                with while_reachable():
+                    fetch_values(self.graph.workers, outcome.solutions)
 
     def find_optima(self, progress: Progress) -> None:
         """To half the gap, which leaves the other half for the plan."""
 
-        def find(scenario: int) -> None:
-            progress.check_time()
-            try:
-                found = self._own_optimum(scenario, progress.gap / 2)
-            except UnboundedError as error:
-                raise UnboundedError(f"Regret needs the optimum of {self.name(scenario)} alone. {error}") from None
-            self.lowest[scenario], self.optimum[scenario], self.own_plans[scenario] = found
+        def found(scenario: int, optimum: OwnOptimum | None) -> None:
+            if optimum is None:
+                raise UnboundedError(f"Regret needs the optimum of {self.name(scenario)} alone. {unbounded()}")
+            self.lowest[scenario], self.optimum[scenario], self.own_plans[scenario] = optimum
             progress.show("own optima", np.isfinite(self.optimum).mean())
 
         if np.isinf(self.optimum[0]):
-            find(0)  # the others start from its plan
-        self.graph.workers.map(find, np.flatnonzero(np.isinf(self.optimum)).tolist())
+            self._own_optima([0], progress.gap / 2, found)  # the others start from its plan
+        self._own_optima(np.flatnonzero(np.isinf(self.optimum)).tolist(), progress.gap / 2, found)
 
     def evaluate(self, plan: np.ndarray, which: np.ndarray | None = None) -> Outcome:
         """Solve the scenarios `which`, by default all, after the first stage `plan`."""
@@ -141,8 +152,9 @@ class Scenarios(ABC):
 
     def outcome(self, plan: np.ndarray, solutions: list[Solution]) -> Outcome:
         recourse = np.array([s.tangent.value if s.tangent.feasible else np.inf for s in solutions])
-        values = [s.values[s.block.n_state :] for s in solutions if s.tangent.feasible]
-        return Outcome(plan, self.root.lp.cost @ plan + self.root.lp.offset + recourse, values)
+        for solution in solutions:
+            solution.shrink()
+        return Outcome(plan, self.root.lp.cost @ plan + self.root.lp.offset + recourse, solutions)
 
     def _own_root(self, scenario: int) -> Block:
         """The first stage without the rows that other scenarios put on it."""
@@ -164,8 +176,8 @@ class Scenarios(ABC):
         """If `relaxation` models the costs by planes over the first stage: their scenarios, intercepts and slopes."""
 
     @abstractmethod
-    def _own_optimum(self, scenario: int, gap: float) -> tuple[float, float, np.ndarray]:
-        """Bound, cost and first stage."""
+    def _own_optima(self, scenarios: list[int], gap: float, found: Callable[[int, OwnOptimum | None], None]) -> None:
+        """Report each scenario's to `found`; None if it is unbounded."""
 
     @abstractmethod
     def _learn(self, scenarios: list[int], solutions: list[Solution]) -> None: ...

@@ -16,6 +16,7 @@ from workbench.methods.regret.decomposed import Decomposed
 from workbench.methods.regret.measure import check_level
 from workbench.methods.regret.result import RegretResult, search_regret
 from workbench.methods.regret.whole import Whole
+from workbench.methods.workers import Scheduler
 from workbench.model.compile import weighed_program
 from workbench.model.labels import write_back
 from workbench.model.program import Program
@@ -33,6 +34,7 @@ def minimise_regret(
     time_limit: float | None = None,
     iteration_limit: int | None = None,
     workers: int | None = None,
+    scheduler: Scheduler | None = None,
     scenario_dim: str | None = None,
     probability: Any = None,
     progress: bool | None = None,
@@ -48,7 +50,7 @@ def minimise_regret(
     - `gap`: relative to the costs, as in `solve`. By default 1e-6; 1e-4 with integers.
     - `scenario_dim`, `probability`: for a plain linopy model, its scenario dimension and the weights that its
       objective gives the scenarios.
-    - `time_limit`, `iteration_limit`, `workers`, `progress`: as in `solve`.
+    - `time_limit`, `iteration_limit`, `workers`, `scheduler`, `progress`: as in `solve`.
 
     A first-stage variable costs the same in all scenarios. If its price is uncertain, put that on a copy of it in each.
     The solution is also written back to a linopy model, unless its tree recombines.
@@ -72,7 +74,8 @@ def minimise_regret(
     tracker = Progress("extensive" if whole else "benders", gap, time_limit, iteration_limit, progress, started=started)
     if isinstance(model, linopy.Model) and program.scenarios is not None:
         _warn_of_averaged_costs(model, program)
-    result = search_regret((Whole if whole else Decomposed)(program, workers), quantile, bool(relative), tracker)
+    scenarios = (Whole if whole else Decomposed)(program, workers, scheduler)
+    result = search_regret(scenarios, quantile, bool(relative), tracker)
     if method == "auto":
         result.reason = f"{integer} is integer, after the first stage" if integer else "the second stage is linear"
     result.settings |= {"workers": workers, "scenario_dim": scenario_dim}

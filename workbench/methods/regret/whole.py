@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
-from workbench.methods.benders.subproblem import Solution
-from workbench.methods.conflict import find_conflict, infeasible, unbounded
-from workbench.methods.highs import Solver
-from workbench.methods.progress import TimeUp
-from workbench.methods.regret.scenarios import Scenarios
+from workbench.methods.benders.solution import Solution
+from workbench.methods.conflict import find_conflict, infeasible
+from workbench.methods.highs import Outcome, Solver
+from workbench.methods.progress import Clock, TimeUp
+from workbench.methods.regret.scenarios import OwnOptimum, Scenarios
 from workbench.model.linear import LinearProgram, extensive_form
 
 
@@ -46,18 +47,29 @@ class Whole(Scenarios):
             own.cost, own.lower, own.upper, matrix, lp.row_lower[rows], lp.row_upper[rows], own.integer, lp.offset
         )
 
-    def _own_optimum(self, scenario: int, gap: float) -> tuple[float, float, np.ndarray]:
-        root, block = self._own_root(scenario), self.blocks[scenario]
-        rows, columns = np.append(root.rows, block.rows), np.append(root.columns, block.columns)
-        lp = self._part(rows, columns)
-        solver = Solver(lp, mip_rel_gap=gap, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-9)
-        outcome = solver.solve(self.graph.settings.remaining())
-        if outcome == "infeasible" and (outcome := solver.confirm()) == "infeasible":
-            bad_rows, bad_columns = find_conflict(lp)
-            raise infeasible(self.program, rows[bad_rows], columns[bad_columns], block.nodes[0])
-        if outcome != "optimal":
-            raise TimeUp if outcome == "time_limit" else unbounded()
-        return min(solver.bound, solver.objective), solver.objective, solver.point().values[: len(root.columns)]
+    def _own_optima(self, scenarios: list[int], gap: float, found: Callable[[int, OwnOptimum | None], None]) -> None:
+        pairs = [(self._own_root(scenario), self.blocks[scenario]) for scenario in scenarios]
+        parts = [(np.append(root.rows, own.rows), np.append(root.columns, own.columns)) for root, own in pairs]
+        programs = [self._part(*part) for part in parts]
+        solve = partial(_optimum, gap, self.graph.settings.remaining, len(self.root.columns))
+        answers = self.graph.workers.map(solve, programs)
+        for scenario, (rows, columns), lp, (outcome, optimum) in zip(scenarios, parts, programs, answers, strict=True):
+            if outcome == "infeasible":
+                bad_rows, bad_columns = find_conflict(lp)
+                raise infeasible(self.program, rows[bad_rows], columns[bad_columns], self.blocks[scenario].nodes[0])
+            if outcome == "time_limit":
+                raise TimeUp
+            found(scenario, optimum)
 
     def _learn(self, scenarios: list[int], solutions: list[Solution]) -> None:
         """An exact model has nothing to learn."""
+
+
+def _optimum(gap: float, remaining: Clock, n_first: int, lp: LinearProgram) -> tuple[Outcome, OwnOptimum | None]:
+    solver = Solver(lp, mip_rel_gap=gap, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-9)
+    outcome = solver.solve(remaining()) if remaining() > 0 else "time_limit"
+    if outcome == "infeasible":
+        outcome = solver.confirm()
+    if outcome != "optimal":
+        return outcome, None
+    return outcome, (min(solver.bound, solver.objective), solver.objective, solver.point().values[:n_first])

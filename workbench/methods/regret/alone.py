@@ -1,0 +1,64 @@
+"""One scenario's own optimum, by the L-shaped method: fixing the first stage makes it far easier than its whole LP."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from workbench.errors import UnboundedError
+from workbench.methods.benders.cuts import Cut
+from workbench.methods.benders.feasibility import Infeasible
+from workbench.methods.benders.graph import Graph
+from workbench.methods.benders.lshaped import solve_two_stage
+from workbench.methods.benders.recovery import Incumbent
+from workbench.methods.benders.subproblem import Subproblem
+from workbench.methods.highs import Basis
+from workbench.methods.progress import Progress
+from workbench.methods.regret.scenarios import OwnOptimum
+from workbench.methods.workers import Workers
+from workbench.model.blocks import Block, Group, Split
+from workbench.model.program import Program
+
+Solved = tuple[OwnOptimum | None, list[Cut], Basis | None]
+"""The optimum, unless it is unbounded; the cuts; and the last basis, if that was asked for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Alone:
+    """All that it takes besides the scenario's block, which may be on a cluster."""
+
+    root: Block
+    groups: list[Group]
+    gap: float
+    limit: float
+    start: dict[int, float] | None
+    with_basis: bool
+
+    def split(self, block: Block, program: Program | None = None) -> Split:
+        """Solving does not look at the whole `program`; explaining a conflict does."""
+        return Split(cast(Program, program), [self.root, replace(block, probability=1.0)], self.groups)
+
+    def solve(self, subproblem: Subproblem) -> Solved:
+        split = self.split(subproblem.block)
+        graph = Graph(split, [1, 1], replace(subproblem.settings, memory=np.inf), Workers(1))
+        graph.subproblems[1] = subproblem
+        progress, best = Progress("benders", self.gap, show=False), Incumbent(split)
+        try:
+            solve_two_stage(graph, progress, best, True, self.limit, self.start)
+        except UnboundedError:
+            return None, [], None
+        finally:
+            subproblem.release()
+        assert best._root is not None
+        optimum = min(progress.bound, progress.objective), progress.objective, best._root.solutions[0].values
+        return optimum, graph.futures[1].cuts, subproblem.basis if self.with_basis else None
+
+
+def solve_alone(subproblem: Subproblem, alone: Alone) -> Solved | None:
+    """None if the scenario is infeasible."""
+    try:
+        return alone.solve(subproblem)
+    except Infeasible:
+        return None
