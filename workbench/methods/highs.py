@@ -69,6 +69,7 @@ class Solver:
 
     def __init__(self, lp: LinearProgram, **options: Any) -> None:
         self._highs = highspy._core._Highs()
+        self._slow_restarts = False
         self.set_options(output_flag=False, small_matrix_value=1e-12, **options)
         self.load(lp)
 
@@ -114,6 +115,10 @@ class Solver:
     def basis(self, basis: Basis) -> None:
         if basis.valid:
             self._highs.setBasis(basis)
+
+    def expect_slow_restarts(self) -> None:
+        """Look for an interrupt even in a solve that starts from a basis."""
+        self._slow_restarts = True
 
     def start_from(self, values: np.ndarray) -> None:
         """Offer a MIP a first solution."""
@@ -172,7 +177,7 @@ class Solver:
     def _run(self) -> _Status:
         """Runs that can take long look for an interrupt; for the others, asking would cost more than the wait."""
         highs = self._highs
-        if not (self.is_mip or (self._is_large and not highs.getBasis().valid)):
+        if not (self.is_mip or self._slow_restarts or (self._is_large and not highs.getBasis().valid)):
             highs.run()
             return highs.getModelStatus()
 
