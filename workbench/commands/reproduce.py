@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change a value in the notebook's parameter cell; a series is FILE#COLUMN",
     )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the sweeps on this Dask scheduler's workers")
     parser.add_argument("--out", type=Path, default="results", metavar="DIR", help="where to write (default: results)")
 
 
@@ -29,8 +30,8 @@ def run(options: argparse.Namespace) -> int:
     if name not in _names():
         hint = did_you_mean(options.name, _names())
         raise InputError(f"There is no study {options.name!r}.{hint} Choose from: {', '.join(_names())}.")
-    if name == "course" and (options.set or options.full):
-        raise InputError("The course has no parameters: leave out --set and --full.")
+    if name == "course" and (options.set or options.full or options.scheduler):
+        raise InputError("The course has no parameters: leave out --set, --full and --scheduler.")
     cases = [path for path in _notebooks("cases") if name in (path.stem, "all")]
     lessons = _notebooks("course") if name in ("course", "all") else []
 
@@ -41,11 +42,13 @@ def run(options: argparse.Namespace) -> int:
 
     studies = {path: Study(path) for path in cases}
     known = dict.fromkeys(key for study in studies.values() for key in study.parameters)
-    settings = split_settings(options.set, known) | ({"full": "true"} if options.full else {})
+    scheduler = [] if options.scheduler is None else [f"scheduler={options.scheduler}"]
+    settings = split_settings([*options.set, *scheduler], known) | ({"full": "true"} if options.full else {})
     for study in studies.values():
         study.set(settings)
     site = Site(options.out.expanduser(), cases + lessons)
     _check_writable(site.out, [path.stem for path in cases] + (["course"] if lessons else []))
+    _check_scheduler(next((study.changes.get("SCHEDULER") for study in studies.values()), None))
     summaries, failures = [], {}
     for path in cases + lessons:
         try:
@@ -71,6 +74,14 @@ def _notebooks(folder: str) -> list[Path]:
 
 def _names() -> list[str]:
     return [*(path.stem for path in _notebooks("cases")), "course", "all"]
+
+
+def _check_scheduler(address: str | None) -> None:
+    if address is not None:
+        from workbench.methods.workers import open_workers
+
+        with open_workers(scheduler=address) as workers:
+            print(f"{address}: {workers.count} threads", file=sys.stderr)
 
 
 def _check_writable(out: Path, names: list[str]) -> None:

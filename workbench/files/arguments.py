@@ -7,12 +7,12 @@ import re
 
 import pandas as pd
 
+from workbench.atomic import FilePath
 from workbench.errors import InputError
 from workbench.files.hints import listed
 from workbench.files.names import did_you_mean
 from workbench.files.resampling import to_hours
 from workbench.files.series import columns_of, read_frame
-from workbench.files.text import FilePath
 
 OPTIONS = ("tz", "date_order", "decimal", "encoding", "sheet", "unit", "fill", "step")
 

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from workbench.atomic import FilePath
 from workbench.errors import InputError
 from workbench.files.generators import LONGEST_HOURS, Fleet, Periods, StoragePlant, ThermalUnit
 from workbench.files.hints import listed, quoted
 from workbench.files.names import NOTES, did_you_mean, plain
 from workbench.files.pglib import parse_pglib, within
 from workbench.files.tables import Table, read_table
-from workbench.files.text import FilePath, as_text, is_workbook, read_bytes
+from workbench.files.text import as_text, is_workbook, read_bytes
 from workbench.files.units import hourly_factor
 
 WORDS = ("name", "kind", "must_run", "must_be_off")

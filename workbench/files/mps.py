@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.atomic import replacing
+from workbench.atomic import FilePath, replacing
 from workbench.errors import InputError
-from workbench.files.text import FilePath
 from workbench.model.compile import as_program, weighed_program
 from workbench.model.linear import LinearProgram, extensive_form
 from workbench.model.program import Elements, Family

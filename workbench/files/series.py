@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from workbench.atomic import FilePath
 from workbench.errors import InputError
 from workbench.files.dates import ORDERS
 from workbench.files.gaps import absent_rows, describe_gaps
@@ -17,7 +18,6 @@ from workbench.files.hints import listed, quoted
 from workbench.files.long_tables import find_keys, label_rows, unit_column
 from workbench.files.names import find_name
 from workbench.files.tables import Table, read_table
-from workbench.files.text import FilePath
 from workbench.files.time_index import time_index
 from workbench.files.timeline import calendar_columns, find_counter, find_timeline
 from workbench.files.zones import parse_zone

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 import polars as pl
 
+from workbench.atomic import FilePath
 from workbench.errors import InputError
 from workbench.files.delimited import split_text
 from workbench.files.grid import Grid
@@ -16,7 +17,7 @@ from workbench.files.hints import quoted
 from workbench.files.layout import TIME, WORD, Layout, find_layout
 from workbench.files.names import find_name, plain
 from workbench.files.numerals import Numerals, scan_numbers
-from workbench.files.text import FilePath, decode, is_workbook, read_bytes
+from workbench.files.text import decode, is_workbook, read_bytes
 from workbench.files.units import is_unit, unit_in
 from workbench.files.workbooks import read_sheet
 

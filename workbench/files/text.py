@@ -16,11 +16,10 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+from workbench.atomic import FilePath
 from workbench.errors import InputError
 from workbench.files.hints import how, listed
 from workbench.limits import check_limit, limit
-
-FilePath = str | os.PathLike[str]
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,6 +64,16 @@ class Step:
 Oracle = Callable[[np.ndarray], Evaluation]
 
 
+class Planes(Protocol):
+    """A model of the function, such as `CuttingPlanes`. Moves are from the centre, and scaled by √`weights`."""
+
+    def add(self, heights: np.ndarray, slopes: np.ndarray, move: np.ndarray) -> float: ...
+
+    def move_centre(self, move: np.ndarray) -> None: ...
+
+    def best_move(self, reach: float, room: np.ndarray, height: float) -> tuple[np.ndarray, float, float]: ...
+
+
 def proximal_bundle(
     oracle: Oracle,
     start: ArrayLike,
@@ -71,18 +82,20 @@ def proximal_bundle(
     lower: ArrayLike = -np.inf,
     weights: ArrayLike = 1.0,
     size: int = 50,
+    planes: Planes | None = None,
 ) -> Iterator[Step]:
     """Maximise over `x >= lower`, keeping at most `size` planes for each part of the function.
 
     Distances are measured by `sum(weights * x**2)`: give multipliers on a tree the probability of their node.
     `first_gain` is a guess of how far the start is below the maximum; it only sets the length of the first step.
+    Give `planes` to model the function in a way that suits its structure.
     Step lengths follow Kiwiel's proximity control. The steps end only at a proven maximum of the planes.
     """
     centre, floor, scale = _prepare(start, lower, weights)
     answer = oracle(centre)
     height, bound, best = answer.total, answer.proven, centre
     slopes = np.atleast_2d(answer.slope) / scale
-    planes = CuttingPlanes(np.atleast_1d(answer.value), slopes, size)
+    planes = planes or CuttingPlanes(np.atleast_1d(answer.value), slopes, size)
     reach = first_gain / (np.square(slopes.sum(axis=0)).sum() or 1.0)
     streak = 0  # serious steps in a row if positive, null steps if negative
     noisy = False

@@ -30,13 +30,13 @@ class CuttingPlanes:
 
     def add(self, heights: np.ndarray, slopes: np.ndarray, move: np.ndarray) -> float:
         """Add a plane for each part, taken `move` away from the centre. Return their total height at the centre."""
-        at_centre = heights - _products(slopes, move)
+        at_centre = heights - products(slopes, move)
         for part, (height, slope) in enumerate(zip(at_centre, slopes, strict=True)):
             self._store(self._vacate(part), height, slope)
         return float(at_centre.sum())
 
     def move_centre(self, move: np.ndarray) -> None:
-        self.heights += _products(self.slopes, move)
+        self.heights += products(self.slopes, move)
 
     def best_move(self, reach: float, room: np.ndarray, height: float) -> tuple[np.ndarray, float, float]:
         """Maximise `model(move) - |move|² / (2 reach)` over `move >= room`.
@@ -47,15 +47,15 @@ class CuttingPlanes:
         """
         lowest = self.heights.reshape(-1, self.size).min(axis=1)
         errors = self.heights - lowest[self.part]
-        slope = _combine(self.slopes, self.weights)
+        slope = combine(self.slopes, self.weights)
         for _ in range(10):
             free = reach * slope > room
             _update_gram(self.gram, self.slopes, np.flatnonzero(free != self.free), free)
             self.free = free
             pinned = np.where(free, 0.0, room)
-            linear = errors + _products(self.slopes, pinned) if pinned.any() else errors
-            weights = _minimise_on_simplices(reach * self.gram, linear, self.part, self.weights)
-            target = _combine(self.slopes, weights)
+            linear = errors + products(self.slopes, pinned) if pinned.any() else errors
+            weights = minimise_on_simplices(reach * self.gram, linear, self.part, self.weights)
+            target = combine(self.slopes, weights)
             if np.array_equal(reach * target > room, free):
                 self.weights, slope = weights, target
                 break
@@ -83,17 +83,17 @@ class CuttingPlanes:
             slot, kept = pair = first + np.argsort(self.weights[slots], kind="stable")[:2]
             total = self.weights[pair].sum()
             share = self.weights[pair] / total
-            self._store(kept, (share * self.heights[pair]).sum(), _combine(self.slopes[pair], share))
+            self._store(kept, (share * self.heights[pair]).sum(), combine(self.slopes[pair], share))
             self.weights[pair] = 0.0, total
         return int(slot)
 
     def _store(self, slot: int, height: float, slope: np.ndarray) -> None:
         self.heights[slot], self.slopes[slot], self.idle[slot] = height, slope, 0
-        self.gram[slot] = self.gram[:, slot] = _products(self.slopes, slope * self.free)
+        self.gram[slot] = self.gram[:, slot] = products(self.slopes, slope * self.free)
 
 
 @njit(cache=True, nogil=True)
-def _products(rows: np.ndarray, vector: np.ndarray) -> np.ndarray:
+def products(rows: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """`rows @ vector`, in four running sums so that the processor need not wait for each addition."""
     result = np.empty(len(rows))
     whole = len(vector) // 4 * 4
@@ -113,7 +113,7 @@ def _products(rows: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _combine(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def combine(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """`weights @ rows`."""
     result = np.zeros(rows.shape[1])
     for k in range(len(rows)):
@@ -151,7 +151,7 @@ def _dual(errors: np.ndarray, weights: np.ndarray, slope: np.ndarray, reach: flo
 
 
 @njit(cache=True, nogil=True)
-def _minimise_on_simplices(hessian: np.ndarray, linear: np.ndarray, part: np.ndarray, start: np.ndarray) -> np.ndarray:
+def minimise_on_simplices(hessian: np.ndarray, linear: np.ndarray, part: np.ndarray, start: np.ndarray) -> np.ndarray:
     """Minimise `linear·w + w'Hw / 2` over weights `w >= 0` that sum to 1 within each part, by active sets.
 
     The heaviest plane of each part takes up what the others gain or lose, which leaves a free Newton step in the
@@ -163,7 +163,7 @@ def _minimise_on_simplices(hessian: np.ndarray, linear: np.ndarray, part: np.nda
     system, step, change = np.empty((n, n)), np.empty(n), np.empty(n)
     settled = False
     for _ in range(10 * n):
-        gradient = _combine(hessian, weights)
+        gradient = combine(hessian, weights)
         scale = 0.0
         for k in range(n):
             if k == 0 or part[k] != part[k - 1] or weights[k] > weights[leader[part[k]]]:

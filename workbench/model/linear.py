@@ -31,6 +31,11 @@ class LinearProgram:
     def is_mip(self) -> bool:
         return self.integer is not None and bool(self.integer.any())
 
+    def with_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> LinearProgram:
+        lowest, highest = self.lower.copy(), self.upper.copy()
+        lowest[columns], highest[columns] = lower, upper
+        return replace(self, lower=lowest, upper=highest)
+
     def with_columns(self, cost: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float) -> LinearProgram:
         """With more continuous columns, which no row uses yet."""
         count, matrix = len(cost), self.matrix

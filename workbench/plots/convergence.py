@@ -29,7 +29,7 @@ def plot_convergence(
         known = history[history[column].notna()]
         bounds.plot(known[against], known[column] / scale, color=colour, label=name, **line)
     bounds.set_ylabel(literal(label))
-    bounds.legend()
+    bounds.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, frameon=False)
     open_ = history[history["gap"] > 1e-12]
     gaps.plot(open_[against], 100 * open_["gap"], color=BLACK, **line)
     if len(open_):

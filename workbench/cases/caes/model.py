@@ -12,7 +12,8 @@ import pandas as pd
 import xarray as xr
 from linopy import LinearExpression, Variable
 
-from workbench.cases.caes.plants import Fuels, Storage, System, ThermalUnit, check_number
+from workbench.cases.caes.plants import Fuels, Storage, System, ThermalUnit
+from workbench.cases.parameters import check_number
 from workbench.model.model import Model
 from workbench.scenarios.tree import Tree
 

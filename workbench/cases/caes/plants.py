@@ -2,24 +2,10 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, fields, replace
-from numbers import Real
+from dataclasses import dataclass, replace
 
+from workbench.cases.parameters import check_figures, check_number
 from workbench.errors import InputError
-
-
-def check_number(name: str, value: object, low: float = 0, high: float = math.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= min(high, 1e300):
-        allowed = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
-        raise InputError(f"{name}: give a number {allowed}, not {value!r}.")
-
-
-def _check_fields(item: Fuels | ThermalUnit | Storage, owner: str) -> None:
-    for field in fields(item):
-        if field.type == "float":
-            check_number(f"{field.name} of {owner}", getattr(item, field.name))
-
 
 CO2_PER_MWH = {"uranium": 0.0, "lignite": 0.40, "coal": 0.34, "gas": 0.20, "oil": 0.27}
 """Tonnes per MWh of fuel. Assumed."""
@@ -37,7 +23,7 @@ class Fuels:
     co2: float = 17
 
     def __post_init__(self) -> None:
-        _check_fields(self, "the fuel prices")
+        check_figures(self, "the fuel prices")
 
     def cost(self, fuel: str) -> float:
         """€ per MWh of fuel, its CO2 included."""
@@ -56,7 +42,7 @@ class ThermalUnit:
     startup_cost: float  # €/MW
 
     def __post_init__(self) -> None:
-        _check_fields(self, self.name)
+        check_figures(self, self.name)
         check_number(f"min_load of {self.name}", self.min_load, 0, 1)
         check_number(f"min_load_efficiency of {self.name}", self.min_load_efficiency, 0.01, 1)
         check_number(f"marginal_efficiency of {self.name}", self.marginal_efficiency, 0.01, 1)
@@ -77,7 +63,7 @@ class Storage:
     min_fill: float = 0  # the minimum level as a share of the maximum
 
     def __post_init__(self) -> None:
-        _check_fields(self, self.name)
+        check_figures(self, self.name)
         check_number(f"min_fill of {self.name}", self.min_fill, 0, 0.99)
 
 

@@ -16,6 +16,7 @@ from workbench.cases.caes.trajectories import build_tree, draw_trajectories, fit
 from workbench.errors import InputError
 from workbench.methods.result import Result
 from workbench.methods.solve import solve
+from workbench.methods.workers import Scheduler, open_workers
 from workbench.scenarios.recombining import RecombiningTree
 from workbench.scenarios.tree import Tree
 
@@ -65,12 +66,15 @@ def sweep(
     storage_sizes: Sequence[float],
     gap: float,
     known: Outcomes | None = None,
+    scheduler: Scheduler | None = None,
 ) -> Outcomes:
     """Solve each pair of a wind factor and a storage size that is not `known` already."""
     settings = {(wind, size): system.scaled(wind, size) for wind in wind_factors for size in storage_sizes}
-    return {
-        key: (known or {}).get(key) or Outcome.of(_solve_one(tree, setting, gap)) for key, setting in settings.items()
-    }
+    outcomes = dict(known or {})
+    wanted = [key for key in settings if key not in outcomes]
+    solved = _solve_each(tree, [(settings[key], None) for key in wanted], gap, scheduler)
+    outcomes |= {key: outcome for key, (outcome, _) in zip(wanted, solved, strict=True)}
+    return {key: outcomes[key] for key in settings}
 
 
 def cost_table(tree: Tree, outcomes: Outcomes) -> pd.DataFrame:
@@ -97,15 +101,16 @@ def plan_expansion(tree: Tree, system: System, annuity: float) -> Expansion:
     return Expansion(module_cost=annuity * kilowatts * tree.n_steps / 8760)
 
 
-def investment_table(tree: Tree, system: System, annuities: Sequence[float], gap: float) -> pd.DataFrame:
+def investment_table(
+    tree: Tree, system: System, annuities: Sequence[float], gap: float, scheduler: Scheduler | None = None
+) -> pd.DataFrame:
     """The best storage size at each annuity, with the cost of building and running it per kWh of demand."""
     cents = 0.1 / expected_demand(tree)
-    rows = []
-    for annuity in annuities:
-        expansion = plan_expansion(tree, system, annuity)
-        result = _solve_one(tree, system, gap, expansion)
-        size = expansion.module_size * round(float(result.solution["modules"]))
-        rows.append([annuity, size, cents * result.objective, cents * result.bound, result.gap])
+    settings = [(system, plan_expansion(tree, system, annuity)) for annuity in annuities]
+    rows = [
+        [annuity, size, cents * outcome.objective, cents * outcome.bound, outcome.gap]
+        for annuity, (outcome, size) in zip(annuities, _solve_each(tree, settings, gap, scheduler), strict=True)
+    ]
     columns = ["annuity (€/kW)", "storage size", COST, BOUND, GAP]
     return pd.DataFrame(rows, columns=columns).astype(float).set_index(columns[0])
 
@@ -150,6 +155,17 @@ def winter_week(hours: pd.DatetimeIndex) -> slice:
     return slice(int(choices[0]), min(int(choices[0]) + 168, len(hours)))
 
 
-def _solve_one(tree: Tree, system: System, gap: float, expansion: Expansion | None = None) -> Result:
-    gc.collect()  # a linopy model refers to itself, so the last one's half gigabyte would otherwise stay
-    return solve(build_model(tree, system, expansion), method="benders", gap=gap)
+def _solve_each(
+    tree: Tree, settings: Sequence[tuple[System, Expansion | None]], gap: float, scheduler: Scheduler | None
+) -> list[tuple[Outcome, float]]:
+    """Each setting's outcome and the storage size that it builds. Here they take turns, since a year needs 1.3 GB."""
+
+    def solve_one(setting: tuple[System, Expansion | None]) -> tuple[Outcome, float]:
+        gc.collect()  # a linopy model refers to itself, so the last one's half gigabyte would otherwise stay
+        result = solve(build_model(tree, *setting), method="benders", gap=gap, workers=threads)
+        size = setting[1].module_size * round(float(result.solution["modules"])) if setting[1] else 0.0
+        return Outcome.of(result), size
+
+    threads = None if scheduler is None else 1
+    with open_workers(1, scheduler) as workers:
+        return workers.map(solve_one, settings)

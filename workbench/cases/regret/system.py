@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from workbench.cases.parameters import check_figures
 from workbench.errors import InputError
 
 _COSTS = "PyPSA technology-data, 2030"
@@ -72,10 +73,9 @@ class System:
     interest: float = _figure(0.07, "a year", _ASSUMED)
 
     def __post_init__(self) -> None:
+        check_figures(self)
         for figure in fields(self):
             value = getattr(self, figure.name)
-            if not isinstance(value, int | float | np.number) or not 0 <= value < np.inf:
-                raise InputError(f"{figure.name}: give a number from 0 up, not {value!r}.")
             if figure.name.endswith(("share", "efficiency", "interest")) and value > 1:
                 raise InputError(f"{figure.name}: {value:g} is above 1. Give a fraction, such as {value / 100:g}.")
             if figure.name.endswith("efficiency") and value == 0:

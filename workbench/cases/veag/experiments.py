@@ -24,7 +24,7 @@ from workbench.cases.veag.thermal import link_nodes
 from workbench.cases.veag.verify import verified_cost
 from workbench.files.generators import StoragePlant
 from workbench.methods.highs import Solver
-from workbench.methods.workers import Workers
+from workbench.methods.workers import Scheduler, Workers, open_workers
 from workbench.model.compile import as_program
 from workbench.model.linear import LinearProgram, extensive_form
 from workbench.model.model import Model
@@ -48,6 +48,12 @@ HIGHS_METHODS: dict[str, dict[str, Any]] = {
 def paper_system(scenarios: int, nodes: int | None = None, seed: int = 0, hours: int = 168) -> System:
     """The stand-in fleet on a random tree of just the size that a row of the paper has."""
     return System(veag_fleet(), random_tree(reference_load(hours), scenarios, nodes=nodes, seed=seed))
+
+
+def sweep(row: Callable[..., dict], *arguments: Iterable, scheduler: Scheduler | None = None) -> pd.DataFrame:
+    """A table of `row` over its arguments. Without a cluster the rows take turns, which keeps their times true."""
+    with open_workers(1, scheduler) as workers:
+        return pd.DataFrame(workers.map(lambda each: row(*each), list(zip(*arguments, strict=True))))
 
 
 def descent_example() -> tuple[ScenarioTree, Storage]:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from workbench.cases.vpp.plant import Plant, check_figures
+from workbench.cases.parameters import check_figures
+from workbench.cases.vpp.plant import Plant
 from workbench.errors import InputError
 from workbench.files.hints import listed, quoted
 from workbench.files.names import did_you_mean, plain

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from workbench.cases.parameters import check_figures
 from workbench.cases.vpp.audit import audited_costs
 from workbench.cases.vpp.days import DAYS_A_YEAR, Tariff, typical_day
 from workbench.cases.vpp.model import build_model
-from workbench.cases.vpp.plant import Plant, Station, Unit, check_figures
+from workbench.cases.vpp.plant import Plant, Station, Unit
 from workbench.methods.solve import solve
 from workbench.scenarios.tree import ScenarioTree
 

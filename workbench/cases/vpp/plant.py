@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
+from workbench.cases.parameters import check_figures
 from workbench.errors import InputError
 from workbench.files.hints import quoted
 
 KINDS = ("boiler", "motor", "turbine")
-
-
-def check_figures(thing: object, owner: str) -> None:
-    for field in fields(thing):  # type: ignore[arg-type]
-        value = getattr(thing, field.name)
-        if isinstance(value, int | float) and not (math.isfinite(value) and value >= 0):
-            raise InputError(f"{owner}: {field.name} is {value:g}. It must be finite and not negative.")
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from workbench.atomic import FilePath
 from workbench.cases.vpp.plant import KINDS, Plant, Station, Unit
 from workbench.errors import InputError
 from workbench.files.hints import quoted
 from workbench.files.names import NOTES, did_you_mean, label_key, plain
 from workbench.files.pglib import within
 from workbench.files.tables import Table, read_table
-from workbench.files.text import FilePath, as_text, is_workbook, read_bytes
+from workbench.files.text import as_text, is_workbook, read_bytes
 from workbench.files.toml_tables import Entry, Kind, parse_toml, read_entry
 from workbench.files.units import hourly_factor
 from workbench.locations import DATA

@@ -8,13 +8,14 @@ from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 
+from workbench.atomic import FilePath
 from workbench.errors import InputError
 from workbench.files.smps.assemble import assemble
 from workbench.files.smps.core import read_core
 from workbench.files.smps.events import make_layers
 from workbench.files.smps.periods import read_periods
 from workbench.files.smps.stoch import read_stoch
-from workbench.files.text import FilePath, read_bytes
+from workbench.files.text import read_bytes
 from workbench.model.program import Program
 
 _EXTENSIONS = {"stochastic": (".sto", ".stoch", ".sts"), "core": (".cor", ".core", ".mps"), "time": (".tim", ".time")}

@@ -115,6 +115,13 @@ class Subproblem:
         value = block.weight @ cost if risk is None else risk._value(cost, block.parent, block.conditional)
         return float(value + block.lp.offset)
 
+    def restrict(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Give the first stage's `columns` other bounds, as a branch of a search does. The basis stays."""
+        self.block = replace(self.block, lp=self.block.lp.with_bounds(columns, lower, upper))
+        self.lp = self.lp.with_bounds(columns, lower, upper)
+        if self._solver is not None:
+            self._solver.set_bounds(columns, lower, upper)
+
     def release(self) -> None:
         """Free HiGHS's memory, and keep only the basis."""
         if self._solver is not None and not self.lp.is_mip:

@@ -62,7 +62,7 @@ def _linear_prices(problem: TwoStage, progress: Progress) -> np.ndarray:
         raise WorkbenchError("The model's linear relaxation has no optimum. Use method='extensive'.")
     duals = solver.point().duals
     slopes = np.array([-(duals[block.rows] @ block.lp.matrix)[problem.used] for block in problem.later])
-    slopes /= problem.probability[:, None]
+    slopes = np.pad(slopes / problem.probability[:, None], ((0, 0), (0, len(problem.state) - len(problem.used))))
     return problem.mean(slopes) - slopes
 
 

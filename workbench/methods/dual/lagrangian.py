@@ -11,14 +11,11 @@ import numpy as np
 
 from workbench.methods.bundle import Evaluation, proximal_bundle
 from workbench.methods.dual.mip import Answer, Effort, MipSolver
+from workbench.methods.dual.mixtures import Mixtures
 from workbench.methods.dual.problem import Box, ScenarioProgram, TwoStage
 from workbench.methods.workers import Workers
 from workbench.model.linear import LinearProgram
 
-_CLUSTERS, _PLANES = 16, 25
-_MOST_STEPS_WITHOUT_SOLVING = 200
-_CONFIRMED = 0.8
-"""The scenarios are solved at a trial only if the solutions seen so far leave this share of its predicted gain."""
 _BOLDNESS = 5
 """Too long a first step is soon refuted, while too short a one costs a pass over the scenarios each time."""
 
@@ -34,14 +31,6 @@ class DualPoint:
     """Of the best solutions known, prices included; infinite where there is none."""
     states: np.ndarray
     unbounded: bool = False
-
-
-class _Refutation(Evaluation):
-    """A plane from solutions seen before. It may lie far above the function, so its point must not be a centre."""
-
-    @property
-    def total(self) -> float:
-        return -math.inf
 
 
 class Lagrangian:
@@ -73,45 +62,27 @@ class Lagrangian:
         return replace(self.known(box, point.prices, point.bounds), unbounded=any(a.unbounded for a in answers))
 
     def ascend(
-        self, box: Box, start: DualPoint, effort: Effort, first_gain: float, least_gain: float
+        self, box: Box, start: DualPoint, mixtures: Mixtures, effort: Effort, first_gain: float, least_gain: float
     ) -> Iterator[DualPoint]:
-        """The points at which the bundle method has the scenarios solved, until it expects less than `least_gain`.
-
-        Where the solutions seen so far already show that a trial is no better, their plane is answer enough.
-        """
-        problem, probability = self.problem, self.problem.probability
-        count, shape = len(probability), start.prices.shape
-        clusters = min(count, _CLUSTERS)
-        member = np.arange(count) * clusters // count == np.arange(clusters)[:, None]
-        height, target, solved = -math.inf, math.inf, []
+        """The points at which the bundle method has the scenarios solved, until it expects less than `least_gain`."""
+        problem, solved = self.problem, list[DualPoint]()
 
         def oracle(free: np.ndarray) -> Evaluation:
-            nonlocal height
-            point = self.known(box, free.reshape(shape) - problem.mean(free.reshape(shape)))
-            refuted = height > -math.inf and problem.mean(point.values) < target
-            if height > -math.inf and not refuted:
-                point = self.solve(box, point, effort)
-                solved.append(point)
-            if not refuted:
-                height = max(height, float(problem.mean(point.values)))
-            own = (member * probability)[:, :, None] * point.states
-            slopes = own - probability[:, None] * own.sum(axis=1, keepdims=True)
-            values = (member * probability * point.values).sum(axis=1)
-            if refuted:
-                return _Refutation(values, slopes.reshape(clusters, -1), -math.inf)
-            return Evaluation(values, slopes.reshape(clusters, -1), problem.bound(point.bounds))
+            prices = free.reshape(start.prices.shape)
+            point = self.known(box, prices - problem.mean(prices))
+            solved.append(self.solve(box, point, effort) if solved else point)
+            point = solved[-1]
+            slope = problem.probability[:, None] * (point.states - problem.mean(point.states))
+            return Evaluation(float(problem.mean(point.values)), slope.ravel(), problem.bound(point.bounds))
 
-        weights = probability[:, None] * problem.spread() ** 2
-        idle = 0
+        weights, first_gain = np.square(mixtures.scale).ravel(), _BOLDNESS * first_gain
         for step in proximal_bundle(
-            oracle, start.prices.ravel(), first_gain=_BOLDNESS * first_gain, weights=weights.ravel(), size=_PLANES
+            oracle, start.prices.ravel(), first_gain=first_gain, weights=weights, planes=mixtures
         ):
-            idle = 0 if solved else idle + 1
-            if solved:
+            if step.calls > 1:
                 yield solved.pop()
-            if step.predicted_gain < least_gain or idle > _MOST_STEPS_WITHOUT_SOLVING:
+            if step.predicted_gain < least_gain:
                 return
-            target = height + _CONFIRMED * step.predicted_gain
 
 
 def _solve_priced(

@@ -9,8 +9,8 @@ import numpy as np
 
 from workbench.methods.benders.feasibility import Infeasible
 from workbench.methods.benders.graph import Graph, Visit, state_key
-from workbench.methods.benders.subproblem import Settings, Subproblem
-from workbench.methods.dual.problem import Box, TwoStage, within
+from workbench.methods.benders.subproblem import Settings
+from workbench.methods.dual.problem import Box, TwoStage
 from workbench.methods.progress import Progress
 from workbench.methods.workers import Workers
 
@@ -41,8 +41,8 @@ class LinearRelaxation:
     def solve(self, box: Box, cutoff: float, rounds: int) -> Relaxed:
         """Add cuts until none is violated or the bound reaches `cutoff`; at fractional states, for `rounds` at most."""
         graph, problem = self._graph, self._problem
-        block = graph.split.blocks[0]
-        master = Subproblem(replace(block, lp=within(block.lp, problem.state, box)), graph.futures, graph.settings)
+        master = graph.subproblems[0]
+        master.restrict(problem.state, box.lower, box.upper)
         try:
             while True:
                 self._progress.check_time()

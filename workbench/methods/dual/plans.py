@@ -9,17 +9,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from workbench.methods.dual.mip import NEARBY, THOROUGH, Answer, Effort, MipSolver
-from workbench.methods.dual.problem import Box, ScenarioProgram, TwoStage, within
+from workbench.methods.dual.problem import FEW_INTEGERS, Box, ScenarioProgram, TwoStage
 from workbench.methods.workers import Workers
 from workbench.model.linear import LinearProgram, extensive_form
 
 _BATCHES = 8
-_FEW_INTEGERS = 100
 
 
-def guesses(problem: TwoStage, states: np.ndarray) -> list[np.ndarray]:
-    """From a state for each scenario: the most frequent, the median, the mean rounded, and the nearest to the mean."""
-    probability, mean = problem.probability, problem.mean(states)
+def guesses(problem: TwoStage, states: np.ndarray, probability: np.ndarray) -> list[np.ndarray]:
+    """From the scenarios' states: the most frequent, the median, the mean rounded, and the nearest to the mean."""
+    mean = np.average(states, 0, probability)
     _, first, same = np.unique(states.round(7), axis=0, return_index=True, return_inverse=True)
     frequent = first[np.bincount(same.ravel(), probability).argmax()]
     order = np.argsort(states, axis=0, kind="stable")
@@ -67,7 +66,7 @@ class Plans:
             hints = [hint[:n_first] for hint in problem.hints(problem.pioneer, box, free)]
             own = Effort(max(effort.level, THOROUGH), effort.tolerance / 10)
             trial.first = trial.first.merged(
-                self._solver.solve(within(problem.first.lp, problem.state, box), own, hints)
+                self._solver.solve(problem.first.lp.with_bounds(problem.state, plan, plan), own, hints)
             )
         first = trial.first
         if first.values is None:
@@ -94,15 +93,16 @@ class Plans:
             self.cost, self.solutions = cost, [np.append(first.values, answer.values) for answer in found]  # type: ignore[arg-type]
         return problem.bound(estimate if proven else first.bound + trial.bounds)
 
-    def polished(self, solutions: list[np.ndarray], tolerance: float) -> np.ndarray | None:
-        """The best plan for the second stages' whole numbers in `solutions`, if it beats the best so far."""
+    def between(self, solutions: list[list[np.ndarray]], tolerance: float) -> np.ndarray | None:
+        """A plan that beats the best so far, with whole numbers in the range that each scenario's `solutions` span."""
         problem, lp = self.problem, self._extensive
         assert lp.integer is not None
-        values, held = problem.whole(solutions), lp.integer.copy()
-        if held[problem.first.columns].sum() <= _FEW_INTEGERS:
+        least, most = (problem.whole([end(own, axis=0) for own in solutions]) for end in (np.min, np.max))
+        held = lp.integer.copy()
+        if held[problem.first.columns].sum() <= FEW_INTEGERS:
             held[problem.first.columns] = False
-        lower, upper = np.where(held, values, lp.lower), np.where(held, values, lp.upper)
-        lp = replace(lp, lower=lower, upper=upper, integer=lp.integer & ~held)
+        lower, upper = np.where(held, least, lp.lower), np.where(held, most, lp.upper)
+        lp = replace(lp, lower=lower, upper=upper, integer=lp.integer & (lower < upper))
         answer = self._solver.solve(lp, Effort(NEARBY, tolerance / 10))
         if answer.values is None or answer.value > self.cost - tolerance / 10:
             return None

@@ -12,6 +12,8 @@ from workbench.errors import InputError
 from workbench.model.blocks import Block, Split
 from workbench.model.linear import LinearProgram
 
+FEW_INTEGERS = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Box:
@@ -50,7 +52,7 @@ class ScenarioProgram:
     def priced(self, box: Box, prices: np.ndarray) -> LinearProgram:
         cost = self.lp.cost.copy()
         cost[self.state] += prices
-        return within(replace(self.lp, cost=cost), self.state, box)
+        return replace(self.lp, cost=cost).with_bounds(self.state, box.lower, box.upper)
 
     def recourse(self, state: np.ndarray) -> LinearProgram:
         """The second stage after `state`."""
@@ -104,7 +106,7 @@ class TwoStage:
             )
         self._source = self.first.exits[0].source if self.later else np.zeros(0, dtype=int)
         self.used = np.flatnonzero(self._source >= 0)
-        self.state = self._source[self.used]
+        self.state = _with_switches(self.first.lp, self._source[self.used])
         assert self.first.lp.integer is not None
         self.integer = self.first.lp.integer[self.state]
         lower, upper = self.first.lp.lower[self.state], self.first.lp.upper[self.state]
@@ -162,7 +164,8 @@ class TwoStage:
         first, lp, own = self.first.lp, block.lp, slice(block.n_state, None)
         assert first.integer is not None
         assert lp.integer is not None
-        spread = sparse.csr_array((np.ones(len(self.used)), (self.used, self.state)), (len(lp.cost), self.n_first))
+        places = self.used, self._source[self.used]
+        spread = sparse.csr_array((np.ones(len(self.used)), places), (len(lp.cost), self.n_first))
         return LinearProgram(
             np.append(first.cost, self.total * lp.cost[own]),
             np.append(first.lower, lp.lower[own]),
@@ -175,7 +178,8 @@ class TwoStage:
         )
 
 
-def within(lp: LinearProgram, columns: np.ndarray, box: Box) -> LinearProgram:
-    lower, upper = lp.lower.copy(), lp.upper.copy()
-    lower[columns], upper[columns] = box.lower, box.upper
-    return replace(lp, lower=lower, upper=upper)
+def _with_switches(first: LinearProgram, state: np.ndarray) -> np.ndarray:
+    """A continuous state, and the few integers behind it: agreeing on a fixed charge too gives a higher bound."""
+    assert first.integer is not None
+    switches = np.setdiff1d(np.flatnonzero(first.integer & np.isfinite(first.upper - first.lower)), state)
+    return state if first.integer[state].all() or first.integer.sum() > FEW_INTEGERS else np.append(state, switches)

@@ -11,6 +11,7 @@ import numpy as np
 from workbench.methods.dual.lagrangian import DualPoint, Lagrangian
 from workbench.methods.dual.linear import LinearRelaxation
 from workbench.methods.dual.mip import EXHAUSTIVE, NEARBY, RELAXED, SEARCHED, SMALL, THOROUGH, Effort, MipSolver
+from workbench.methods.dual.mixtures import Mixtures
 from workbench.methods.dual.plans import Plans, guesses
 from workbench.methods.dual.problem import Box, TwoStage
 from workbench.methods.progress import Progress
@@ -38,6 +39,8 @@ class Node:
     """The best prices so far. The scenarios' bounds there also hold in any smaller box."""
     level: int = field(compare=False, default=NEARBY)
     is_root: bool = field(compare=False, default=False)
+    mixtures: Mixtures | None = field(compare=False, default=None)
+    """Behind the last prices tried in this box."""
 
 
 class Search:
@@ -77,7 +80,7 @@ class Search:
             node = heapq.heappop(self._open)
             boxes = self._work_on(node)
             for box in boxes:
-                heapq.heappush(self._open, replace(node, box=box, is_root=False))
+                heapq.heappush(self._open, replace(node, box=box, is_root=False, mixtures=None))
             if not boxes:
                 self.closed_bound = min(self.closed_bound, node.bound)
             if (worked := worked + 1) % _REPORT_EVERY == 0:
@@ -171,7 +174,9 @@ class Search:
                     return
                 gap = min(self.plans.cost - node.bound, 0.1 * self._scale or math.inf)
                 gap = gap if math.isfinite(gap) else 1.0
-                for point in self.lagrangian.ascend(node.box, node.point, effort, gap / 2, self._tolerance / 4):
+                node.mixtures = Mixtures(self.problem, node.box, node.point.prices)
+                least = self._tolerance / 4
+                for point in self.lagrangian.ascend(node.box, node.point, node.mixtures, effort, gap / 2, least):
                     self._accept(node, point)
                     passes += 1
                     if passes % 10 == 0 and not self._is_beaten(node):
@@ -208,8 +213,14 @@ class Search:
         point = self.lagrangian.known(node.box, point.prices)
         if not np.isfinite(point.values).all():
             return
-        for plan in guesses(self.problem, point.states):
-            if self._try(node, plan, NEARBY) and not self.problem.is_large(SMALL):
+        small = not self.problem.is_large(SMALL)
+        for plan in guesses(self.problem, *self._states(node)):
+            if self._try(node, plan, NEARBY) and small:
+                self._polish(node, self.plans.solutions)
+        if node.mixtures is not None and small and not self._is_beaten(node):
+            mixed = zip(self.problem.scenarios, node.mixtures.used(), strict=True)
+            blend = self.plans.between([[own.solutions[k] for k in used] for own, used in mixed], self._tolerance)
+            if blend is not None and self._try(node, blend, NEARBY, again=True):
                 self._polish(node, self.plans.solutions)
         if not self.plans.solutions:
             known = zip(self.problem.scenarios, point.prices, strict=True)
@@ -220,7 +231,7 @@ class Search:
 
     def _polish(self, node: Node, solutions: list[np.ndarray]) -> None:
         while not self.problem.integer.all():
-            plan = self.plans.polished(solutions, self._tolerance)
+            plan = self.plans.between([[solution] for solution in solutions], self._tolerance)
             if plan is None or not self._try(node, plan, NEARBY, again=True):
                 return
             solutions = self.plans.solutions
@@ -237,10 +248,16 @@ class Search:
             self._report(node)
         return self.plans.cost < before
 
+    def _states(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
+        """The states that the scenarios would choose, and the probability of each."""
+        if node.mixtures is not None and np.ptp((mixed := node.mixtures.states())[0], axis=0).max(initial=0) > 1e-7:
+            return mixed
+        return self.lagrangian.known(node.box, node.point.prices).states, self.problem.probability
+
     def _disagreement(self, node: Node) -> np.ndarray:
         """For each entry of the state, how far the scenarios lie from their mean."""
-        states = self.lagrangian.known(node.box, node.point.prices).states
-        distance = self.problem.mean(np.abs(states - self.problem.mean(states))) / self.problem.spread()
+        states, chance = self._states(node)
+        distance = np.average(np.abs(states - np.average(states, 0, chance)), 0, chance) / self.problem.spread()
         return np.where(np.ptp(states, axis=0) > 1e-7, distance, 0.0)
 
     def _branch(self, node: Node) -> tuple[Box, ...]:
@@ -249,8 +266,9 @@ class Search:
         if not disagreement.any():
             return ()
         column = int((disagreement * integer if (disagreement * integer).any() else disagreement).argmax())
-        states = self.lagrangian.known(node.box, node.point.prices).states[:, column]
-        mean = float(self.problem.mean(states))
+        states, chance = self._states(node)
+        states = states[:, column]
+        mean = float(np.average(states, weights=chance))
         if not integer[column]:
             return node.box.halves(column, mean, mean)
         below = min(max(math.floor(mean), states.min()), states.max() - 1)
