@@ -15,10 +15,12 @@ from workbench.model.compile import as_program
 from workbench.model.linear import extensive_form
 
 
-def regret(years: int) -> dict:
+def regret(years: int, workers: int | None = None) -> dict:
     model, weights = build(weather_years(years), System()), year_weights([], years)
     start = time.perf_counter()
-    result = wb.minimise_regret(model, quantile=0.8, gap=1e-4, scenario_dim="year", probability=weights)
+    result = wb.minimise_regret(
+        model, quantile=0.8, gap=1e-4, scenario_dim="year", probability=weights, workers=workers
+    )
     seconds = time.perf_counter() - start
     note = f"{len(result.history)} iterations"
     return {"seconds": seconds, "objective": result.objective, "gap": result.gap, "status": result.status, "note": note}
@@ -39,5 +41,5 @@ def one_year() -> dict:
 ONE_YEAR = "HiGHS on one year with free capacities"
 COMPARISONS = [
     Comparison("41 years to 0.01 %", partial(regret, 41), one_year, ONE_YEAR, "≥ 1/6, under 3 GB"),
-    Comparison("20 years to 0.01 %", partial(regret, 20), partial(regret, 10), "ours on 10 years", "about 1/2"),
+    Comparison("41 years on two workers", partial(regret, 41, 2), partial(regret, 41, 1), "one worker", "≥ 1.6"),
 ]

@@ -37,6 +37,7 @@ COMPARISONS.append(
         ours=partial(solve, "stormg2-1000", "benders", workers=2),
         baseline=partial(solve, "stormg2-1000", "benders", workers=1),
         baseline_label="one worker",
+        target="≥ 1.6",
         needs=(stoch("stormg2-1000"),),
     )
 )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-import tracemalloc
 from functools import partial
 from typing import Any
 
@@ -33,16 +32,12 @@ def case(scenarios: int, nodes: int | None) -> System | Study:
     return experiments.paper_system(scenarios, nodes)
 
 
-def relaxation(scenarios: int, nodes: int | None, workers: int | None = None, memory: bool = False) -> dict[str, Any]:
+def relaxation(scenarios: int, nodes: int | None, workers: int | None = None) -> dict[str, Any]:
     small, given = experiments.paper_system(2, hours=30), case(scenarios, nodes)
     solve(small.fleet, small.tree)
     result = solve(given.fleet, given.tree, gap=GAP, workers=workers)
     cost = verified_cost(given.fleet, given.tree, result.solution)
     report = {"seconds": result.seconds, "objective": cost, "gap": relative_gap(cost, result.bound)}
-    if memory:  # in a second run, since tracing is slow
-        tracemalloc.start()
-        solve(given.fleet, given.tree, gap=GAP, workers=workers)
-        report["note"] = f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB of it for the solve"
     return report | {"status": result.status}
 
 
@@ -89,13 +84,6 @@ COMPARISONS = [
     against_extensive("1 scenario, 168 nodes", 1, 168, 40),
     against_extensive("10 scenarios, 781 nodes", 10, 781, 90, target="≥ 30"),
     against_extensive("610 units, 10 scenarios", 10, None, 25, needs=(CALIFORNIA,)),
-    Comparison(
-        "Growth: 100 scenarios, 9,230 nodes",
-        partial(relaxation, 100, 9230, memory=True),
-        partial(relaxation, 400, 36920, memory=True),
-        "ours, 4 times the nodes",
-        "about 4",
-    ),
     Comparison(
         "Threads: 100 scenarios, 9,230 nodes",
         partial(relaxation, 100, 9230, workers=2),

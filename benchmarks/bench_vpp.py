@@ -1,51 +1,49 @@
-"""Dual decomposition against HiGHS on the extensive form: the virtual power plant, and server location.
+"""Dual decomposition against HiGHS on the extensive form: the virtual power plant, and the public integer instances."""
 
-`python benchmarks/bench_vpp.py` runs the plant's comparisons, and also records our side as the notebook's Table 1.
-"""
+from __future__ import annotations
 
 import json
 import os
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import harness
-import pandas as pd
-from harness import SHARED, Comparison
+from harness import Comparison
+from smps_instances import instances, stoch
 
 import workbench as wb
 from workbench.cases.vpp.study import PAPER, Instance
 
 GAP = 1e-3
-SSLP = SHARED / "smps" / "sslp_10_50-100.sto"
 
 # The baseline runs in a process of its own, and its time limit depends on our time.
 _folder = tempfile.TemporaryDirectory()
-OURS = Path(os.environ.setdefault("BENCH_VPP_FOLDER", _folder.name))
+OURS = Path(os.environ.setdefault("BENCH_VPP_FOLDER", _folder.name)) / "ours.json"
 
 
-def plant_by_dual(scenarios):
+def plant_by_dual(scenarios: int) -> wb.Result:
     instance = Instance.published(scenarios)
     result = instance.audited(wb.solve(instance.program, "dual", gap=GAP, time_limit=600))
-    (OURS / str(scenarios)).write_text(json.dumps(instance.table_1_row(result)))
+    OURS.write_text(json.dumps([result.seconds, result.bound, result.objective]))
     return result
 
 
-def plant_whole(scenarios):
-    ours = json.loads((OURS / str(scenarios)).read_text())
-    result = wb.solve(Instance.published(scenarios).program, "extensive", gap=GAP, time_limit=ours["time"])
-    assert result.bound <= ours["cost"] + 0.01
-    assert ours["bound"] <= result.objective + 0.01
+def plant_whole(scenarios: int) -> dict[str, Any]:
+    seconds, bound, cost = json.loads(OURS.read_text())
+    result = wb.solve(Instance.published(scenarios).program, "extensive", gap=GAP, time_limit=seconds)
+    assert result.bound <= cost + 0.01
+    assert bound <= result.objective + 0.01
     note = None if result.solution else "no plan"
     return {"seconds": result.seconds, "gap": result.gap, "status": result.status, "note": note}
 
 
-def servers(method):
-    limit = None if method == "dual" else 4 * float((OURS / "sslp").read_text())
-    result = wb.solve(wb.read_smps(SSLP), method, gap=GAP, time_limit=limit)
-    assert result.bound - 1e-3 <= -354.19 <= result.objective + 1e-3
-    (OURS / "sslp").write_text(str(result.seconds))
+def public(name: str, method: str) -> wb.Result:
+    limit = None if method == "dual" else 4 * max(json.loads(OURS.read_text()), 10)
+    result = wb.solve(wb.read_smps(stoch(name)), method, gap=GAP, time_limit=limit)
+    optimum = float(instances()[name]["optimum"])
+    assert result.bound - 1e-5 * abs(optimum) <= optimum <= result.objective + 1e-5 * abs(optimum)
+    OURS.write_text(json.dumps(result.seconds))
     return result
 
 
@@ -60,20 +58,15 @@ COMPARISONS = [
         )
         for scenarios in PAPER.index.tolist()
     ),
-    Comparison(
-        "sslp_10_50-100 to 0.1 %",
-        partial(servers, "dual"),
-        partial(servers, "extensive"),
-        "HiGHS on the extensive form, for four times as long at most",
-        "≥ 3",
-        (SSLP,),
+    *(
+        Comparison(
+            f"{name} to 0.1 %",
+            partial(public, name, "dual"),
+            partial(public, name, "extensive"),
+            "HiGHS on the extensive form, for four times as long or 40 s",
+            "≥ 3" * (name == "sslp_10_50-100"),
+            (stoch(name),),
+        )
+        for name in ("sslp_5_25-50", "sslp_15_45-5", "sslp_10_50-100", "dcap233-200", "sizes-5")
     ),
 ]
-
-if __name__ == "__main__":
-    from workbench.notebook.recorded import write_recorded
-
-    if status := harness.main(["vpp", "--only", "Virtual power plant"]):
-        sys.exit(status)
-    rows = [json.loads((OURS / str(scenarios)).read_text()) for scenarios in PAPER.index]
-    write_recorded("vpp-sizes", pd.DataFrame(rows, PAPER.index), "python benchmarks/bench_vpp.py")
