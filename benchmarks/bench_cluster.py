@@ -71,8 +71,9 @@ def on_cluster(prepare: Callable[[], Run]) -> dict[str, Any]:
             seconds = time.perf_counter() - start
     waiting, sent, received = np.transpose(rounds)
     note = (
-        f"{seconds - waiting.sum():.1f} s of it on the client; {len(rounds):,} rounds, at least {1e3 * overhead:.0f} ms "
-        f"each; {sent[-1] / 1e6:.1f} MB out and {received[-1] / 1e6:.1f} MB back; in the median round "
+        f"{seconds - waiting.sum():.1f} s of it on the client; "
+        f"{len(rounds):,} rounds of at least {1e3 * overhead:.0f} ms; "
+        f"{sent[-1] / 1e6:.1f} MB out and {received[-1] / 1e6:.1f} MB back; in the median round "
         f"{np.median(np.diff(sent)) / 1e3:,.1f} and {np.median(np.diff(received)) / 1e3:,.1f} kB"
     )
     return {

@@ -53,7 +53,7 @@ def test_importing_and_asking_for_help_load_nothing_heavy(command):
     run = subprocess.run(arguments, capture_output=True, text=True, check=True)
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert "workbench.cli" in loaded
-    assert not loaded & {"numba", "matplotlib", "dask", "linopy"}
+    assert not loaded & {"numba", "matplotlib", "dask", "distributed", "linopy"}
 
 
 def test_every_public_name_loads():

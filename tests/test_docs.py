@@ -6,7 +6,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "data" / "README.md"]
 # The other pages' examples read users' files, or have tests of their own.
-RUNNABLE = ["README.md", "docs/modelling.md", "docs/methods.md", "docs/results.md"]
+RUNNABLE = ["README.md", "docs/modelling.md", "docs/methods.md", "docs/results.md", "docs/clusters.md"]
 
 
 @pytest.mark.filterwarnings("error")
@@ -15,7 +15,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     assert examples
-    exec("\n".join(examples), {})
+    exec("\n".join(examples), {"__name__": "__main__"})
 
 
 def anchors(page):

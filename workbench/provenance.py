@@ -21,7 +21,8 @@ def hardware() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else None
     processor = model[1] if model else platform.processor() or platform.machine()
-    return f"{processor}, {available_cores()} cores, {platform.system()}"
+    cores = available_cores()
+    return f"{processor}, {cores} core{'s' * (cores != 1)}, {platform.system()}"
 
 
 def available_cores() -> int:

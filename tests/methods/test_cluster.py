@@ -17,8 +17,12 @@ from farmer import tree_farmer
 from knapsacks import Knapsacks
 from random_programs import Reservoir, random_recombining_tree, random_tree
 from smps_samples import OPTIMUM, write
+from tiny_notebooks import write_notebook
 
 import workbench as wb
+from workbench import locations
+from workbench.cases.caes.plants import System
+from workbench.cases.caes.study import base_tree, sweep
 from workbench.cli import main
 from workbench.methods import interrupt
 from workbench.methods.benders.driver import solve_benders
@@ -211,6 +215,29 @@ def test_evaluation_and_the_command_line(client, tmp_path, capsys):
     file = write(tmp_path)
     assert main(["solve", str(file), "--method", "benders", "--scheduler", client.scheduler.address, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(OPTIMUM)
+
+
+def test_a_study_sweeps_on_the_workers(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(locations, "NOTEBOOKS", tmp_path)
+    code = """
+import os
+from workbench.cases.veag.experiments import sweep
+table = sweep(lambda k: {"k": k, "pid": os.getpid()}, range(4), scheduler=SCHEDULER)
+table.to_csv("sweep.csv")
+"""
+    write_notebook(tmp_path / "cases" / "tiny.ipynb", code, parameters="SCHEDULER: str | None = None")
+    monkeypatch.chdir(tmp_path)
+    assert main(["reproduce", "tiny", "--scheduler", client.scheduler.address]) == 0
+    table = pd.read_csv(tmp_path / "sweep.csv")
+    assert table["k"].tolist() == [0, 1, 2, 3]
+    assert set(table["pid"]) <= set(client.run(os.getpid).values())
+
+
+def test_the_storage_sweep_is_the_same_as_here(client):
+    tree = base_tree(2)
+    here, there = (sweep(tree, System(), [1], [0, 1], 1e-6, scheduler=where) for where in (None, client))
+    assert [each.objective for each in there.values()] == pytest.approx([each.objective for each in here.values()])
+    assert there[1, 1].objective < there[1, 0].objective
 
 
 def test_an_interrupt_does_not_wait_for_the_workers(client):

@@ -176,6 +176,6 @@ def test_break_even():
 def test_the_recorded_smallest_size_is_of_this_model():
     row, program = read_recorded("vpp-sizes").table.loc[9], Instance.published(9).program
     assert (row["variables"], row["constraints"]) == (len(program.columns), len(program.rows))
-    # The notebook's own run recomputes this row in full.
+    # The notebook's own run recomputes this row to 0.1 %.
     relaxed = wb.solve(program, "dual", iteration_limit=1).bound
     assert 0.997 * row["cost"] < relaxed < row["bound"] < row["cost"]

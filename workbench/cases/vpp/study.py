@@ -67,7 +67,8 @@ class Instance:
             "variables": len(columns),
             "integers": int(columns.integer.sum()),
         }
-        return sizes | {"time": result.seconds, "cost": result.objective, "bound": result.bound, "gap": result.gap}
+        times = {"time to 0.1 %": result.history.query("gap <= 0.001")["seconds"].min(), "time": result.seconds}
+        return sizes | times | {"cost": result.objective, "bound": result.bound, "gap": result.gap}
 
     def with_foresight(self, gap: float) -> tuple[Result, np.ndarray]:
         """Each scenario on its own from the first step, and the nodes of each in that solution."""
