@@ -1,14 +1,19 @@
-"""Successive LP on the hydro study's large trees, against building and solving each iteration's LP anew."""
+"""Successive LP on the hydro study's large trees, against building and solving each iteration's LP anew.
+
+The baseline runs the same iterations. It solves each LP from scratch as we solve our first: by the
+dual simplex method with Devex pricing, which beats HiGHS's default and interior points.
+"""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from functools import partial
 
 from harness import Comparison
 
 import workbench as wb
-from workbench.cases.sharm.forecasts import DAY_AHEAD, SPRING
+from workbench.cases.sharm.forecasts import DAY_AHEAD, SPRING, Forecast, metric
 from workbench.cases.sharm.history import read_history
 from workbench.cases.sharm.model import Rules
 from workbench.cases.sharm.scheduler import Scheduler
@@ -18,25 +23,47 @@ from workbench.cases.sharm.study import Study
 BRANCHES = {1: 4, 18: 30, 42: 100, 66: 150, 90: 175, 114: 200, 138: 222}
 
 
-def measure(large: bool, restart: bool) -> dict[str, object]:
+def inflow_tree(forecast: Forecast) -> wb.ScenarioTree:
+    return forecast.full_tree("inflow")
+
+
+def largest_tree(forecast: Forecast) -> wb.ScenarioTree:
+    return wb.ScenarioTree.from_paths(forecast.paths("both"), keep=BRANCHES, order=2)
+
+
+def reduced_tree(scenarios: int, forecast: Forecast) -> wb.ScenarioTree:
+    """The thesis's strategy leaves about 20."""
+    return forecast.full_tree("both").reduce(keep=scenarios, **metric("both"))
+
+
+def measure(tree_of: Callable[[Forecast], wb.ScenarioTree], restart: bool = True) -> dict[str, object]:
     """CPU seconds on test system 2, from the tree to the revalued plan."""
     day = Study(read_history()).days(2, SPRING)[0]
-    if large:
-        tree = wb.ScenarioTree.from_paths(day.forecast.paths("both"), keep=BRANCHES, order=2)
-    else:
-        tree = day.forecast.full_tree("inflow")
+    tree = tree_of(day.forecast)
     started = time.process_time()
     result = Scheduler(day.course, tree, Rules(DAY_AHEAD)).solve(restart=restart)
+    solved = time.process_time()
     for _ in range(0 if restart else len(result.history) - 1):
         Scheduler(day.course, tree, Rules(DAY_AHEAD))
-    note = f"{tree.n_scenarios} scenarios, {len(tree):,} nodes, {result.objective:,.0f} €"
-    return {"seconds": time.process_time() - started, "status": result.status, "note": note}
+    ended = time.process_time()
+    note = f"{tree.n_scenarios} scenarios, {len(tree):,} nodes, {len(result.history)} LPs, {result.objective:,.0f} €"
+    note += "" if restart else f", {ended - solved:.1f} s of it for building again"
+    return {"seconds": ended - started, "status": result.status, "note": note}
 
 
 COMPARISONS = [
-    Comparison(label, partial(measure, large, True), partial(measure, large, False), "Rebuilding", target)
-    for label, large, target in (
-        ("Full tree of 52 inflow scenarios", False, "≥ 3, about 20 s"),
-        ("222 scenarios of price and inflow", True, "under 180 s and 3 GB"),
-    )
+    *(
+        Comparison(label, partial(measure, tree_of), partial(measure, tree_of, False), "Rebuilding", target)
+        for label, tree_of, target in (
+            ("Full tree of 52 inflow scenarios", inflow_tree, "≥ 3, about 20 s"),
+            ("222 scenarios of price and inflow", largest_tree, "≥ 3, under 180 s and 3 GB"),
+        )
+    ),
+    Comparison(
+        "Growth: 200 scenarios of price and inflow",
+        partial(measure, partial(reduced_tree, 200)),
+        partial(measure, partial(reduced_tree, 20)),
+        "ours on 20 scenarios",
+        "about 1/10",
+    ),
 ]

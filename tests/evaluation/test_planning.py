@@ -1,5 +1,6 @@
 """Comparison, stability and the rolling horizon, on a newsvendor whose answers are known."""
 
+import signal
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +11,7 @@ import workbench as wb
 from workbench.evaluation.comparison import compare_plans, mean_interval
 from workbench.evaluation.rolling import roll
 from workbench.evaluation.stability import stability
+from workbench.evaluation.sweep import run_sweep
 
 
 def demands(*values):
@@ -49,9 +51,10 @@ def test_the_interval_is_students():
     assert np.isnan(mean_interval([2])[1])
 
 
-def test_a_small_tree_promises_more_and_delivers_less():
-    table = stability(Newsvendor, [demands(3, 6, 9), demands(6)])
-    assert table["in sample"].tolist() == pytest.approx([0, 18 - 15])
+@pytest.mark.parametrize("maximise", [True, False])
+def test_a_small_tree_promises_more_and_delivers_less(maximise):
+    table = stability(lambda tree: Newsvendor(tree, maximise), [demands(3, 6, 9), demands(6)])
+    assert table["in sample"].tolist() == pytest.approx([0, 18 - 15 if maximise else 15 - 18])
     assert table["out of sample"].tolist() == pytest.approx([0, 15 - 14])
 
 
@@ -63,3 +66,17 @@ def test_each_planner_lives_with_its_own_stock():
     table = roll({"fixed": lambda _, stock: 4, "top up": lambda _, stock: 6 - stock}, carry_out, 0, [1, 9, 5])
     assert table["sold"].tolist() == [1, 7, 4, 1, 6, 5]
     assert table["bought"].tolist() == [4, 4, 4, 6, 1, 6]
+
+
+def test_an_interrupt_ends_a_sweep_after_the_item_in_hand():
+    begun = []
+
+    def work(item):
+        begun.append(item)
+        if item == 1:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        run_sweep(work, range(5), workers=1)
+    assert begun == [0, 1]
+    assert run_sweep(abs, [-1, -2], workers=2) == [1, 2]

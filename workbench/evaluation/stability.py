@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import pandas as pd
 
-from workbench.evaluation.comparison import Problem, advantage
-from workbench.methods.result import Result
-from workbench.methods.workers import Workers
+from workbench.evaluation.comparison import Problem
+from workbench.evaluation.sweep import run_sweep
+from workbench.methods.workers import Scheduler
 from workbench.scenarios.tree import ScenarioTree
 
 
@@ -19,6 +20,7 @@ def stability(
     *,
     out_of_sample: bool = True,
     workers: int | None = None,
+    scheduler: Scheduler | None = None,
 ) -> pd.DataFrame:
     """A row for each tree. The first stands for the truth.
 
@@ -27,24 +29,17 @@ def stability(
     """
     full = problem_on(trees[0]) if out_of_sample else None
 
-    def solve(tree: ScenarioTree) -> tuple[Result, float, Result | None]:
+    def solve(tree: ScenarioTree) -> dict[str, Any]:
         started = time.thread_time()
         problem = problem_on(tree)
         own = problem.solve()
-        return own, time.thread_time() - started, None if full is None else full.solve(problem.plan(own))
+        row = {"objective": own.objective, "status": own.status, "seconds": time.thread_time() - started}
+        return row if full is None else row | {"imposed": full.solve(problem.plan(own)).objective}
 
-    with Workers(workers) as pool:
-        results = pool.map(solve, trees)
-    truth = results[0][0]
-    return pd.DataFrame(
-        {
-            "scenarios": tree.n_scenarios,
-            "nodes": len(tree),
-            "objective": own.objective,
-            "in sample": own.objective - truth.objective,
-            **({} if full is None or imposed is None else {"out of sample": advantage(full, truth, imposed)}),
-            "status": own.status,
-            "seconds": seconds,
-        }
-        for tree, (own, seconds, imposed) in zip(trees, results, strict=True)
-    )
+    rows = pd.DataFrame(run_sweep(solve, trees, workers, scheduler))
+    truth = rows["objective"].iloc[0]
+    table = pd.DataFrame({"scenarios": tree.n_scenarios, "nodes": len(tree)} for tree in trees)
+    table["objective"], table["in sample"] = rows["objective"], rows["objective"] - truth
+    if full is not None:
+        table["out of sample"] = truth - rows["imposed"] if full.maximise else rows["imposed"] - truth
+    return table.join(rows[["status", "seconds"]])

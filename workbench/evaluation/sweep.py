@@ -8,7 +8,7 @@ from workbench.methods import interrupt
 from workbench.methods.workers import Answer, Item, Scheduler, open_workers
 
 
-def sweep(
+def run_sweep(
     function: Callable[[Item], Answer],
     items: Sequence[Item],
     workers: int | None = None,

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from workbench.methods.policy import Policy
     from workbench.scenarios.tree import ScenarioTree
 
-Status = Literal["optimal", "time_limit", "iteration_limit", "interrupted"]
+Status = Literal["optimal", "time_limit", "iteration_limit", "interrupted", "converged", "stalled"]
+Found = TypeVar("Found", bound="Result")
 Lazy = xr.Dataset | Callable[[], xr.Dataset] | None
 
 
@@ -32,7 +33,8 @@ def relative_gap(objective: float, bound: float) -> float:
 class Result:
     """The best plan or policy that a method found, and how far from the optimum it can be.
 
-    - `status`: "optimal" (within the asked gap), "time_limit", "iteration_limit" or "interrupted".
+    - `status`: "optimal" (within the asked gap), "time_limit", "iteration_limit" or "interrupted". A local method,
+      which proves no bound, ends as "converged" or "stalled" in place of "optimal".
     - `objective`: the value of a feasible plan or policy; infinite if none was found.
     - `bound`: no plan is better than this.
     - `interval`: where `objective` is an estimate, its 95 % confidence interval; otherwise None.
@@ -134,6 +136,13 @@ def format_gap(gap: float) -> str:
 
 def _number(value: float, digits: int) -> str:
     return f"{float(f'{value:.{digits}g}') + 0.0:,.15g}"
+
+
+def uninterrupted(result: Found) -> Found:
+    """For a solve within a larger job, which an interrupt must end rather than leave with half an answer."""
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
 
 
 def _dataset(source: Lazy) -> xr.Dataset:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,8 @@ from workbench.model.program import Elements, Family
 FINEST_RADIUS = 1 / 64
 _SHRINK = 4
 _STEPS = 0.5 ** np.arange(6)
+_DEVEX = {"simplex_dual_edge_weight_strategy": 1}  # from scratch too, it takes about half the default's time
+_SLOW_ENTRIES = 200_000  # from so many coefficients on, a restart can take seconds
 
 
 class Mode(Protocol):
@@ -98,7 +100,7 @@ class SuccessiveResult(Result):
 
     @property
     def converged(self) -> bool:
-        return str(self.status) == "converged"
+        return self.status == "converged"
 
 
 def solve_successive(
@@ -142,7 +144,7 @@ class _Run:
     restart: bool
     point: np.ndarray
     cost: float = math.inf
-    status: str = "iteration_limit"
+    status: Status = "iteration_limit"
     basis: Basis | None = None
     history: list[tuple[Any, ...]] = field(default_factory=list)
 
@@ -182,7 +184,9 @@ class _Run:
     def solve(self, mode: Mode, radius: float) -> tuple[np.ndarray, float]:
         self.progress.check_time()
         lp = mode.linearise(self.lp, self.point, radius)
-        solver = Solver(lp, mip_rel_gap=self.progress.gap)
+        solver = Solver(lp, mip_rel_gap=self.progress.gap) if lp.is_mip else Solver(lp, **_DEVEX)
+        if lp.matrix.nnz > _SLOW_ENTRIES:
+            solver.expect_slow_restarts()
         if self.restart and self.basis is not None and not lp.is_mip:
             solver.set_options(**WARM, simplex_scale_strategy=0, simplex_iteration_limit=len(lp.row_lower) // 4 + 1000)
             solver.basis = self.basis
@@ -208,7 +212,7 @@ class _Run:
         fields = self.progress.fields()
         history = pd.DataFrame(self.history, columns=["iteration", "seconds", "mode", "radius", "linear", "objective"])
         fields |= {
-            "status": cast(Status, self.progress.status or self.status),
+            "status": self.progress.status or self.status,
             "objective": self.progress.sign * self.cost,
             "history": history,
             "settings": fields["settings"] | {"tolerance": tolerance},

@@ -1,4 +1,5 @@
 import itertools
+import signal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from watercourses import UNIT, audited_value, cascade, power, random_tree
 import workbench as wb
 from workbench.cases.sharm.example import one_reservoir
 from workbench.cases.sharm.model import Rules
+from workbench.cases.sharm.modes import CloseInMode
 from workbench.cases.sharm.scheduler import Schedule, Scheduler
 from workbench.cases.sharm.simulation import simulate, stored_value
 from workbench.cases.sharm.watercourse import Plant, Reservoir, Unit, Watercourse
@@ -166,3 +168,42 @@ def test_nan_in_a_path_is_named():
     tree.data["inflow"].values[2] = np.nan
     with pytest.raises(wb.InputError, match="inflow of node 2"):
         Scheduler(cascade(), tree)
+
+
+def test_a_plant_that_is_free_to_adapt_spills_only_from_a_full_reservoir():
+    lake = Reservoir("lake", (0, 0.4, 1), (100, 110, 116), 0.5, (7_600,), inflow_share=1)
+    course = Watercourse((lake,), (Plant("plant", "lake", units=(UNIT,), tailwater=0),))
+    solution = Scheduler(course, line([30.0] * 6, [90.0] * 6)).solve().solution
+    rise = 0.0036 * (90 - 40)
+    assert solution["volume"].values[:, 0] == pytest.approx(np.minimum(0.5 + rise * np.arange(1, 7), 1))
+    assert 0.0036 * solution["spill"].sum().item() == pytest.approx(0.5 + 6 * rise - 1)
+
+
+def test_a_plant_at_rest_leaves_its_yields_in_the_lp():
+    """A yield of 0 in the basis would cost the restart thousands of pivots."""
+    sheet = Scheduler(cascade(), line([30.0] * 2, [1.0] * 2)).sheet
+    lp, flows, none = sheet.template.copy(), np.outer([1, 0], np.arange(11.0)), np.zeros(2)
+    sheet.write(lp, 0, flows, np.outer([0.8, 0], np.ones(10)), none, none, np.tile([6.0, 1.0], (2, 1)))
+    segments = sheet.columns["segment"][:, 0]
+    assert lp.matrix[sheet.rows["power"][:, 0], segments[:, 0]].tolist() == [0.8, 1]
+    assert lp.upper[segments].sum(axis=1).tolist() == [10, 0]
+
+
+def test_an_interrupt_ends_the_study_even_when_there_is_a_plan(common, monkeypatch):
+    learn = CloseInMode.learn
+    monkeypatch.setattr(CloseInMode, "learn", lambda *given: (learn(*given), signal.raise_signal(signal.SIGINT)))
+    with pytest.raises(KeyboardInterrupt):
+        common[0].solve()
+
+
+def test_iterations_that_cannot_keep_their_promise_say_so(common, monkeypatch):
+    revalue = CloseInMode.revalue
+
+    def with_a_loss(mode, point):
+        point = revalue(mode, point)
+        point[mode.sheet.columns["production"]] -= 1
+        return point
+
+    monkeypatch.setattr(CloseInMode, "revalue", with_a_loss)
+    result = common[0].solve()
+    assert (result.status, result.converged) == ("stalled", False)

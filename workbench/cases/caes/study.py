@@ -14,9 +14,10 @@ from workbench.cases.caes.model import Expansion, build_model, storage_table, un
 from workbench.cases.caes.plants import Fuels, System
 from workbench.cases.caes.trajectories import build_tree, draw_trajectories, fit_processes
 from workbench.errors import InputError
+from workbench.evaluation.sweep import run_sweep
 from workbench.methods.result import Result
 from workbench.methods.solve import solve
-from workbench.methods.workers import Scheduler, open_workers
+from workbench.methods.workers import Scheduler
 from workbench.scenarios.recombining import RecombiningTree
 from workbench.scenarios.tree import Tree
 
@@ -167,5 +168,4 @@ def _solve_each(
         return Outcome.of(result), size
 
     threads = None if scheduler is None else 1
-    with open_workers(1, scheduler) as workers:
-        return workers.map(solve_one, settings)
+    return run_sweep(solve_one, settings, 1, scheduler)

@@ -68,7 +68,8 @@ def add_setting(
     )
 
 
-def add_gains(card: Scorecard, days: pd.DataFrame) -> None:
+def add_gains(card: Scorecard, days: pd.DataFrame, origin: str = "") -> None:
+    """`origin` follows each figure of ours, to mark those from a recorded table."""
     summary = summarise(days)
     for test, (label, paper) in GAINS.items():
         row, share = summary.loc[f"Test {test}"], (days["gain"] / days["objective"])[days["test"] == test].mean()
@@ -76,8 +77,8 @@ def add_gains(card: Scorecard, days: pd.DataFrame) -> None:
             label,
             f"Test {test}: a stochastic day-ahead plan gains next to nothing",
             paper=f"{paper} € a day",
-            ours=f"{row['mean gain']:,.0f} € a day ({100 * share:.4f} %); days: {row['days']:.0f}; "
-            f"noise up to {row['largest noise']:,.0f} €",
+            ours=f"{row['mean gain']:z,.0f} € a day ({100 * share:z.4f} %); days: {row['days']:.0f}; "
+            f"noise up to {row['largest noise']:z,.0f} €{origin}",
             rule="the mean gain is below 0.01 % of the objective",
             holds=share < 1e-4,
             why="A day's plan moves little water, and the rest of the week can make up for it.",
@@ -89,7 +90,7 @@ def add_gains(card: Scorecard, days: pd.DataFrame) -> None:
         "Test 1: days whose gain is above the method's noise",
         paper="4 of 24; noise of 50 to 100 €",
         ours=f"{summary.loc['Test 1', 'clear gains']:.0f} of {len(first)}; "
-        f"noise up to {summary.loc['Test 1', 'largest noise']:,.0f} €",
+        f"noise up to {summary.loc['Test 1', 'largest noise']:z,.0f} €{origin}",
         why="The thesis takes its noise from the change between iterations. We measure it by a control run.",
     )
     if len(first) > 2:
@@ -98,7 +99,7 @@ def add_gains(card: Scorecard, days: pd.DataFrame) -> None:
             "Fig. 5.2",
             "The variance of the prices does not explain the gain",
             paper="r = 0.18",
-            ours=f"r = {correlation:.2f}",
+            ours=f"r = {correlation:z.2f}{origin}",
             rule="it explains less than a quarter of the gain's variance",
             holds=correlation**2 < 0.25,
             why="By Eq. (4.1), the day-ahead prices act only through their mean.",
@@ -112,6 +113,7 @@ def add_reductions(
     fan: pd.DataFrame,
     trees: Mapping[int, ScenarioTree],
     kept: ScenarioTree,
+    origin: str = "",
 ) -> None:
     halves = table[table["tolerance"] == 0.5]
     papers = [REDUCTIONS[case][1] for case in zip(halves["system"], halves["uncertain"], strict=True)]
@@ -119,7 +121,7 @@ def add_reductions(
         "Table 5.1",
         "A tolerance of 0.5 leaves few scenarios",
         paper=", ".join(map(str, papers)),
-        ours=", ".join(map(str, halves["scenarios"])),
+        ours=", ".join(map(str, halves["scenarios"])) + origin,
         rule="each within a factor of 2",
         holds=bool((np.abs(np.log2(halves["scenarios"] / papers)) <= 1).all()),
         why="A few scenarios cover half of the distance.",
@@ -133,7 +135,7 @@ def add_reductions(
                 label,
                 f"Reduction hardly moves the objective of system {system}",
                 paper="generally well below 1 %",
-                ours=f"at most {100 * share:.2f} % from the tree at {case['tolerance'].iloc[0]:g}",
+                ours=f"at most {100 * share:.2f} % from the tree at {case['tolerance'].iloc[0]:g}{origin}",
                 rule="below 1 % at every tolerance",
                 holds=share < 0.01,
                 why="Most of the objective is the value of stored water.",
@@ -158,10 +160,11 @@ def add_reductions(
         "Fig. 5.11",
         "Test 7: a thinner fan gives nearly the same plan",
         paper="0.06 % in sample; 3.74 € out of sample",
-        ours=f"{100 * share:.2f} % in sample; {loss:,.0f} € out of sample",
+        ours=f"{100 * share:.2f} % in sample; {loss:z,.0f} € out of sample{origin}",
         rule="below 1 % in sample, and 0.01 % out of sample",
         holds=share < 0.01 and loss < 1e-4 * fan["objective"].iloc[0],
         why="Every fan has the same mean prices for the day ahead.",
+        why_differs="A few scenarios miss the price peaks that the whole fan has.",
     )
 
 

@@ -72,7 +72,9 @@ class Sheet:
         That holds at `volume`. Each further metre of head adds to it in proportion to the `useful` flow.
         """
         lp.upper[self.columns["segment"][:, p]] = np.diff(flows)
-        lp.matrix.data[self._yields[:, p]] = yields
+        # A plant at rest keeps its old yields. One may be in the basis, where a 0 would make the water worthless.
+        moving = flows[:, -1] > flows[:, 0]
+        lp.matrix.data[self._yields[moving, p]] = yields[moving]
         for entries, (r, sign) in zip(self._levels[p], self.course.heads(self.course.plants[p]), strict=True):
             effect = GRAVITY * useful * sign * self.course.reservoirs[r].level(volume[:, r], 1)
             lp.matrix.data[entries] = effect

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from workbench.atomic import FilePath
 from workbench.cases.sharm.watercourse import Plant, Reservoir, Unit, Watercourse, Waterway
 from workbench.errors import InputError
 from workbench.files.hints import quoted
 from workbench.files.names import plain
 from workbench.files.pglib import within
-from workbench.files.text import FilePath, read_text
+from workbench.files.text import read_text
 from workbench.files.toml_tables import Entry, Kind, parse_toml, read_entry
 from workbench.locations import DATA
 

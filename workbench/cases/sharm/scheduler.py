@@ -14,6 +14,7 @@ from workbench.cases.sharm.model import Rules, build_model
 from workbench.cases.sharm.modes import CloseInMode, CommitmentMode, Sheet
 from workbench.cases.sharm.watercourse import State, Watercourse
 from workbench.errors import InputError
+from workbench.methods.result import uninterrupted
 from workbench.methods.successive import SuccessiveResult, Template, solve_successive
 from workbench.model.linear import LinearProgram
 from workbench.scenarios.tree import ScenarioTree
@@ -76,9 +77,9 @@ class Scheduler:
             modes.append(CloseInMode(sheet, commit.commitment(point)))
             return modes[0]
 
-        result = solve_successive(sheet.template, lp, start, commit, close_in, tolerance=tolerance, **options)
-        if result.status == "interrupted" and not np.isfinite(result.objective):
-            raise KeyboardInterrupt
+        result = uninterrupted(
+            solve_successive(sheet.template, lp, start, commit, close_in, tolerance=tolerance, **options)
+        )
         result.seconds += self.build_seconds
         result.tree = self.tree
         if np.isfinite(result.objective):

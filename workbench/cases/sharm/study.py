@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from workbench.cases.sharm.forecasts import (
@@ -28,9 +29,9 @@ from workbench.cases.sharm.scheduler import Schedule, Scheduler
 from workbench.cases.sharm.watercourse import HOUR, Watercourse
 from workbench.evaluation.comparison import compare_plans, mean_interval
 from workbench.evaluation.stability import stability
+from workbench.evaluation.sweep import run_sweep
 from workbench.methods.result import Result
 from workbench.methods.successive import SuccessiveResult
-from workbench.methods.workers import Workers
 from workbench.scenarios.tree import ScenarioTree
 
 COMPARISONS: dict[int, tuple[int, Uncertain, int]] = {
@@ -73,9 +74,13 @@ class Day:
 
 
 class Study:
-    """The two test systems on one history. Each has its own draws of scenarios."""
+    """The two test systems on one history. Each has its own draws of scenarios.
 
-    def __init__(self, history: History, seed: int = 0) -> None:
+    The sweeps over days and trees run on threads, or on the Dask cluster of `scheduler`.
+    """
+
+    def __init__(self, history: History, seed: int = 0, scheduler: str | None = None) -> None:
+        self.address = scheduler
         self.systems = {number: thesis_system(number) for number in (1, 2)}
         self.forecasters = {number: Forecaster(history, seed, stream=number) for number in (1, 2)}
 
@@ -88,9 +93,8 @@ class Study:
         system, uncertain, usual = COMPARISONS[test]
         days = self.days(system, WINTER if test == 1 else SPRING, count or usual)
         trees = [ScenarioTree.fan(d.forecast.two_stage()) if test == 1 else d.forecast.tree(uncertain) for d in days]
-        cases = [(day, day.forecast.main(), tree) for day, tree in zip(days, trees, strict=True)]
-        with Workers(workers) as pool:
-            rows = pool.map(lambda case: _compare_day(*case), cases)
+        cases = [(day.course, day.forecast, tree) for day, tree in zip(days, trees, strict=True)]
+        rows = run_sweep(lambda case: _compare_day(*case), cases, workers, self.address)
         return pd.DataFrame({"test": test, "day": day} | row for day, row in enumerate(rows, 1))
 
     def reduce(
@@ -100,7 +104,8 @@ class Study:
         day = self.days(system, SPRING)[0]
         full, sold = day.forecast.full_tree(uncertain), deterministic_plan(day.course, day.forecast.main())[:SOLD]
         trees = [full.reduce(tolerance=share, **metric(uncertain)) if share else full for share in tolerances]
-        table = stability(partial(DayAhead, day.course, sold), trees, out_of_sample=False, workers=workers)
+        problem = partial(DayAhead, day.course, sold)
+        table = stability(problem, trees, out_of_sample=False, workers=workers, scheduler=self.address)
         return pd.DataFrame({"system": system, "uncertain": uncertain, "tolerance": tolerances}).join(table)
 
     def reduce_all(self, least: float, workers: int | None = None) -> pd.DataFrame:
@@ -120,7 +125,7 @@ class Study:
         day = self.days(1, WINTER)[0]
         fan, sold = ScenarioTree.fan(day.forecast.two_stage()), deterministic_plan(day.course, day.forecast.main())
         trees = [fan.reduce(keep=count, norm=1) for count in counts]
-        return stability(partial(DayAhead, day.course, sold[:SOLD]), trees, workers=workers)
+        return stability(partial(DayAhead, day.course, sold[:SOLD]), trees, workers=workers, scheduler=self.address)
 
     def week_plan(self, factor: float) -> SuccessiveResult:
         """Test 8: one plan for all 162 hours of system 2, with the inflow's spread times `factor`."""
@@ -128,19 +133,19 @@ class Study:
         return Scheduler(day.course, day.forecast.amplified(factor).tree("inflow"), Rules(HOURS)).solve()
 
 
-def _compare_day(day: Day, main: ScenarioTree, tree: ScenarioTree) -> dict[str, Any]:
-    plan = deterministic_plan(day.course, main)
-    found = compare_plans(DayAhead(day.course, plan[:SOLD], tree), plan)
+def _compare_day(course: Watercourse, forecast: Forecast, tree: ScenarioTree) -> dict[str, Any]:
+    plan = deterministic_plan(course, forecast.main())
+    found = compare_plans(DayAhead(course, plan[:SOLD], tree), plan)
     parts = (found.stochastic.solution["value"] - found.imposed.solution["value"]).to_series().drop("start costs")
     runs = (found.stochastic, found.imposed, found.control)
     return {
         "objective": found.imposed.objective,
-        "price variance": float(day.forecast.price.var(axis=0).mean()),
+        "price variance": float(forecast.price.var(axis=0).mean()),
         **{str(name): value for name, value in parts.items()},
         "gain": found.gain,
         "noise": found.noise,
         "stopping error": max(_left_after(run, 2) for run in runs),
-        "converged": all(str(run.status) == "converged" for run in runs),
+        "converged": all(run.status == "converged" for run in runs),
     }
 
 
@@ -174,6 +179,23 @@ def spill_by_scenario(result: Result) -> pd.Series:
     tree, spill = result.tree, HOUR * result.solution["spill"].sum("reservoir").to_numpy()
     assert tree is not None
     return pd.Series([spill[tree.path(leaf)].sum() for leaf in tree.leaves], tree.leaves)
+
+
+def week_table(plans: Mapping[int, Result], course: Watercourse) -> pd.DataFrame:
+    """Test 8: a row for each factor. Spill is in Mm³, on average over the scenarios."""
+    rows, full = {}, np.array([reservoir.volumes[-1] for reservoir in course.reservoirs])
+    for factor, result in plans.items():
+        assert result.tree is not None
+        spill = HOUR * result.tree.probability[:, None] * result.solution["spill"].to_numpy()
+        rows[factor] = {
+            "scenarios": result.tree.n_scenarios,
+            "value": result.objective,
+            "mean level": expected(result, "level", reservoir=course.names[-1]).mean(),
+            "spill": spill.sum(),
+            "of it below the top": spill[result.solution["volume"].to_numpy() < full - 1e-6].sum(),
+            "status": result.status,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("α")
 
 
 def expected(result: Result, name: str, **labels: str) -> pd.Series:

@@ -22,9 +22,10 @@ from workbench.cases.veag.study import veag_fleet
 from workbench.cases.veag.system import System
 from workbench.cases.veag.thermal import link_nodes
 from workbench.cases.veag.verify import verified_cost
+from workbench.evaluation.sweep import run_sweep
 from workbench.files.generators import StoragePlant
 from workbench.methods.highs import Solver
-from workbench.methods.workers import Scheduler, Workers, open_workers
+from workbench.methods.workers import Scheduler, Workers
 from workbench.model.compile import as_program
 from workbench.model.linear import LinearProgram, extensive_form
 from workbench.model.model import Model
@@ -52,8 +53,7 @@ def paper_system(scenarios: int, nodes: int | None = None, seed: int = 0, hours:
 
 def sweep(row: Callable[..., dict], *arguments: Iterable, scheduler: Scheduler | None = None) -> pd.DataFrame:
     """A table of `row` over its arguments. Without a cluster the rows take turns, which keeps their times true."""
-    with open_workers(1, scheduler) as workers:
-        return pd.DataFrame(workers.map(lambda each: row(*each), list(zip(*arguments, strict=True))))
+    return pd.DataFrame(run_sweep(lambda each: row(*each), list(zip(*arguments, strict=True)), 1, scheduler))
 
 
 def descent_example() -> tuple[ScenarioTree, Storage]:
