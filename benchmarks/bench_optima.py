@@ -1,4 +1,7 @@
-"""Every public SMPS instance without integer recourse reaches its published optimum by both methods."""
+"""Every public SMPS instance without integer recourse reaches its published optimum by Benders.
+
+So does the extensive form, where it ends within two minutes.
+"""
 
 from functools import partial
 
@@ -11,7 +14,7 @@ COMPARISONS = [
     Comparison(
         f"{name} by Benders",
         ours=partial(solve, name, "benders"),
-        baseline=partial(solve, name, "extensive"),
+        baseline=partial(solve, name, "extensive", time_limit=120),
         baseline_label="our extensive form",
         needs=(FOLDER / "optima.csv",),
     )

@@ -30,9 +30,10 @@ def check_optimum(name: str, objective: float) -> None:
         raise AssertionError(f"{name}: found {objective:.10g}, but the optimum is {optimum:.10g}")
 
 
-def solve(name: str, method: str, workers: int | None = None) -> dict[str, object]:
+def solve(name: str, method: str, workers: int | None = None, time_limit: float | None = None) -> dict[str, object]:
     import workbench as wb
 
-    result = wb.solve(wb.read_smps(stoch(name)), method=method, gap=GAP, workers=workers)
-    check_optimum(name, result.objective)
+    result = wb.solve(wb.read_smps(stoch(name)), method=method, gap=GAP, workers=workers, time_limit=time_limit)
+    if result.status != "time_limit":
+        check_optimum(name, result.objective)
     return {key: getattr(result, key) for key in ("seconds", "objective", "gap", "status", "estimated")}

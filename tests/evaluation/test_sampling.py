@@ -83,6 +83,7 @@ def test_plain_linopy_models():
         return m
 
     result = wb.solve_sampled(draw, scenario_dim="year", replications=2, evaluations=2)
+    assert (result.settings["replications"], result.settings["seed"]) == (2, 0)
     assert (result.objective, result.solution["build"].item()) == pytest.approx((7, 6), rel=0.04)
 
 

@@ -285,3 +285,26 @@ def test_without_dask_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(wb.InputError, match="pip install distributed"):
         wb.solve(investment(2, 2), scheduler="tcp://127.0.0.1:8786")
+
+
+def test_an_error_keeps_no_other_resident_from_its_call(client):
+    def note(heard, word):
+        heard.append(word)
+        if word == "late":
+            raise TimeUp
+        return heard
+
+    residents = [[] for _ in range(4)]
+    with open_workers(scheduler=client) as pool:
+        with pytest.raises(TimeUp):
+            pool.run(note, [(heard, "late") for heard in residents])
+        assert pool.run(note, [(heard, "next") for heard in residents]) == 4 * [["late", "next"]]
+
+
+def test_risk_and_a_checkpoint_work_as_on_threads(client, tmp_path):
+    m, options = investment(), {"risk": wb.CVaR(0.7, 0.5), "checkpoint": tmp_path / "cuts.nc", "scheduler": client}
+    stopped = wb.solve(m, "benders", iteration_limit=3, **options)
+    resumed, whole = wb.solve(m, "benders", **options), wb.solve(m, "extensive", risk=options["risk"])
+    assert stopped.status == "iteration_limit"
+    assert resumed.history["bound"].iloc[0] >= stopped.bound - 1e-6
+    assert resumed.objective == pytest.approx(whole.objective, rel=1e-6)

@@ -6,6 +6,9 @@ from farmer import tree_farmer
 
 import workbench as wb
 from workbench.methods import highs, interrupt
+from workbench.methods.progress import Progress
+from workbench.model.compile import as_program
+from workbench.model.linear import extensive_form
 
 
 def knapsacks():
@@ -49,3 +52,29 @@ def test_an_interrupt_stops_benders_and_leaves_the_next_solve_alone(monkeypatch)
     assert result.objective < 108_390 < result.bound
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert wb.solve(tree_farmer(), "benders").objective == pytest.approx(108_390)
+
+
+@pytest.mark.parametrize("solves_before", range(3))
+def test_an_interrupt_ends_an_evaluation_in_each_of_its_solves(monkeypatch, solves_before):
+    entered, enter = iter(range(3)), Progress.__enter__
+
+    def press_the_button_in_time(progress):
+        found = enter(progress)
+        if next(entered, None) == solves_before:
+            signal.raise_signal(signal.SIGINT)
+        return found
+
+    monkeypatch.setattr(Progress, "__enter__", press_the_button_in_time)
+    with pytest.raises(KeyboardInterrupt):
+        wb.evaluate(tree_farmer(), "benders")
+
+
+def test_no_bound_is_claimed_while_unbounded_and_infeasible_are_not_told_apart():
+    weights = np.random.default_rng(0).integers(0, 100, (4, 30))
+    m = wb.Model(wb.ScenarioTree.from_parents([-1], [1]))
+    taken, endless = m.add_variables(coords=[range(30)], binary=True), m.add_variables(0)
+    for row in weights:
+        m.add_constraints((taken * row).sum() == row.sum() // 2)
+    m.add_objective(-taken.sum() - endless)
+    solver = highs.Solver(extensive_form(as_program(m)), mip_max_nodes=1)
+    assert (solver.solve(), solver.bound, solver.is_feasible) == ("node_limit", -np.inf, False)

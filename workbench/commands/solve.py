@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=["auto", "extensive", "benders", "dual"], default="auto", help="default: auto")
     add("--gap", type=float, metavar="G", help="the relative gap at which to stop; 0.001 means 0.1 %%")
     add("--time-limit", type=float, metavar="S", help="stop after S seconds, with the best plan so far")
-    add("--workers", type=int, metavar="N", help="threads (default: one for each core)")
+    add("--workers", type=int, metavar="N", help="threads (default: one for each core, up to 8)")
     add("--scheduler", metavar="ADDRESS", help="solve the subproblems on this Dask scheduler's workers")
     add("--samples", type=int, metavar="N", help="estimate the optimum from samples of N outcomes in each period")
     add("--replications", type=int, metavar="R", help="with --samples: how many samples to solve (default: 10)")

@@ -21,7 +21,7 @@ from workbench.methods.benders.cut_policy import CutPolicy
 from workbench.methods.benders.driver import SAMPLES, integer_recourse
 from workbench.methods.benders.transfer import cost_on_sample
 from workbench.methods.progress import Progress, TimeUp
-from workbench.methods.result import Result, relative_gap
+from workbench.methods.result import Result, relative_gap, uninterrupted
 from workbench.methods.solve import solve
 from workbench.methods.workers import Scheduler, open_workers
 from workbench.model.compile import as_program
@@ -82,7 +82,10 @@ def solve_sampled(
             tracker.show("evaluating", (1 + done / evaluations) / 2)
             if not run.evaluate():
                 break
-    return run.result()
+    result = run.result()
+    result.settings = {"replications": replications, "evaluations": evaluations, "seed": seed, "gap": gap}
+    result.settings |= {"time_limit": time_limit, "workers": workers, "scenario_dim": scenario_dim}
+    return result
 
 
 @dataclass
@@ -227,8 +230,8 @@ class _Run:
         # A gap far below the sampling error would only cost time.
         gap = self.gap if self.gap is not None else 1e-4 if _is_two_stage(program) else 1e-3
         result = solve(program, self.method, gap=gap, time_limit=seconds, progress=False, **self.where, **options)
-        if result.status in ("time_limit", "interrupted"):
-            raise TimeUp if result.status == "time_limit" else KeyboardInterrupt
+        if uninterrupted(result).status == "time_limit":
+            raise TimeUp
         return result
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -12,7 +14,7 @@ import numpy as np
 
 from workbench.errors import InfeasibleError, InputError, UnboundedError
 from workbench.methods.highs import Solver
-from workbench.methods.result import Result
+from workbench.methods.result import Result, uninterrupted
 from workbench.methods.solve import solve
 from workbench.methods.workers import Scheduler, Workers, open_workers
 from workbench.model.compile import as_program, weighed_program
@@ -114,20 +116,20 @@ def evaluate(
 ) -> Evaluation:
     """The stochastic solution, the expected-value plan and its true cost, wait-and-see, VSS and EVPI.
 
-    The arguments are those of `solve`. Wait-and-see solves every scenario, or `samples` of them: by default 100
-    where there are more than 10,000.
+    The arguments are those of `solve`. Wait-and-see solves every scenario, or 100 where there are more than 10,000.
+    `samples` sets that number and, as in `solve`, makes Benders estimate each policy's cost on so many paths.
     """
     program = weighed_program(model, scenario_dim, probability, "an evaluation")
     options: dict[str, Any] = {"gap": gap, "samples": samples, "seed": seed, "progress": progress}
     options |= {"workers": workers, "scheduler": scheduler}
-    stochastic = solve(program, method, **options)
+    stochastic = uninterrupted(solve(program, method, **options))
     mean, cost = None, math.nan
     try:
-        mean = solve(expected_value_program(program), "extensive", gap=gap, progress=progress)
+        mean = uninterrupted(solve(expected_value_program(program), "extensive", gap=gap, progress=progress))
         assert mean.policy is not None
         first_stage = mean.policy._decided(len(program.tree._trunk))
         values = np.array([first_stage[key] for key in program.keys[program.first_stage].tolist()])
-        cost = solve(fixed(program, values), method, **options).objective
+        cost = uninterrupted(solve(fixed(program, values), method, **options)).objective
     except (InfeasibleError, UnboundedError):
         cost = math.nan if mean is None else program.sign * math.inf
     with open_workers(workers, scheduler) as pool:
@@ -153,7 +155,8 @@ def _wait_and_see(
         # The stochastic program is feasible, so each scenario is: anything but an optimum means unbounded.
         return program.sign * (solver.objective if solver.solve() == "optimal" else -math.inf)
 
-    optima = np.array(pool.map(optimum, paths))
+    copies = [partial(optimum) for _ in range(pool.count)]  # a cluster is sent the program once for each thread
+    optima = np.array(pool.run(operator.call, [(copies[k % pool.count], path) for k, path in enumerate(paths)]))
     if weights is not None or not np.isfinite(optima).all():
         return float(np.average(optima, weights=weights)), None
     margin = margin_of_error(optima)

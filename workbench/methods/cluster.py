@@ -217,9 +217,12 @@ def _serve(shelf: _Shelf | None, turn: int, message: bytes) -> bytes | None:
     shelf.turn += 1
     function, newcomers, calls = pickle.loads(message)
     shelf.residents |= newcomers
-    try:
-        return cloudpickle.dumps(
-            [function(*rest) if key is None else function(shelf.residents[key], *rest) for key, rest in calls]
-        )
-    except (WorkbenchError, TimeUp) as error:  # Dask would log these as failures
-        return cloudpickle.dumps(error)
+    answers, errors = [], []
+    for key, rest in calls:
+        try:
+            answers.append(function(*rest) if key is None else function(shelf.residents[key], *rest))
+        except (WorkbenchError, TimeUp) as error:  # Dask would log these as failures
+            errors.append(error)
+            if key is None:  # residents are all called, since a call also brings one up to date
+                break
+    return cloudpickle.dumps(errors[0] if errors else answers)

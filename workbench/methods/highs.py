@@ -131,9 +131,8 @@ class Solver:
         for options in _RETRIES:
             if status in _OUTCOMES:
                 break
-            if status == _Status.kUnboundedOrInfeasible and self.is_mip:
-                return self._unbounded_or_infeasible()
-            status = self._run_afresh(options)
+            undecided = status == _Status.kUnboundedOrInfeasible and self.is_mip
+            status = self._unbounded_or_infeasible() if undecided else self._run_afresh(options)
         if status not in _OUTCOMES:
             raise WorkbenchError(
                 f"HiGHS failed four times ({self._highs.modelStatusToString(status)}). "
@@ -153,13 +152,13 @@ class Solver:
     def bound(self) -> float:
         """What is proven about the optimum: a MIP's dual bound, an LP's optimum."""
         if self.is_mip:
-            return float(self._highs.getInfoValue("mip_dual_bound")[1])
+            return float(self._info("mip_dual_bound", -math.inf))
         return self.objective if self._highs.getModelStatus() == _Status.kOptimal else -math.inf
 
     @property
     def is_feasible(self) -> bool:
         """Whether the last solve left a feasible solution, even if it was stopped."""
-        return self._highs.getInfoValue("primal_solution_status")[1] == 2
+        return self._info("primal_solution_status", 0) == 2
 
     def point(self) -> Point:
         return Point(self._highs.getSolution())
@@ -173,6 +172,11 @@ class Solver:
 
     def write(self, path: Path) -> None:
         _check(self._highs.writeModel(str(path)))
+
+    def _info(self, name: str, unknown: float) -> Any:
+        """After a change to the model, HiGHS answers with whatever its memory holds."""
+        status, value = self._highs.getInfoValue(name)
+        return value if status == highspy.HighsStatus.kOk else unknown
 
     def _run(self) -> _Status:
         """Runs that can take long look for an interrupt; for the others, asking would cost more than the wait."""
@@ -201,14 +205,15 @@ class Solver:
         self.set_options(**{name: getattr(usual, name) for name in options})
         return status
 
-    def _unbounded_or_infeasible(self) -> Outcome:
+    def _unbounded_or_infeasible(self) -> _Status:
         cost = np.array(self._highs.getLp().col_cost_)
         everything = np.arange(len(cost))
         self.set_costs(everything, np.zeros(len(cost)))
-        self._highs.run()
-        outcome = _OUTCOMES.get(self._highs.getModelStatus(), "infeasible")
+        status = self._run()
         self.set_costs(everything, cost)
-        return "unbounded" if outcome == "optimal" else outcome
+        # Without costs, nothing is unbounded.
+        meaning = {_Status.kOptimal: _Status.kUnbounded, _Status.kUnboundedOrInfeasible: _Status.kInfeasible}
+        return meaning.get(status, status)
 
 
 def _pack_basis(basis: Basis) -> tuple[Any, ...]:

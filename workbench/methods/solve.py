@@ -17,7 +17,7 @@ from workbench.methods.progress import Progress
 from workbench.methods.result import Result
 from workbench.methods.workers import Scheduler, open_workers
 from workbench.model.compile import TiedScenarios, as_program, weighed_program
-from workbench.model.labels import write_back
+from workbench.model.labels import forget_solution, write_back
 from workbench.model.program import Program
 from workbench.model.risk import CVaR
 from workbench.scenarios.checks import check_count
@@ -113,8 +113,7 @@ def solve(
     result.settings |= {"cuts": cuts, "stabilise": stabilise, "samples": samples, "seed": seed}
     result._of_sample = program.sampled
     if isinstance(model, linopy.Model):
-        model.reset_solution()
-        model.status = model.termination_condition = "unknown"
+        forget_solution(model)
         if result.tree is program.tree:
             write_back(model, result.solution, result.dual, result.objective, result.status)
     return result

@@ -58,6 +58,11 @@ class Values:
         return dataset.assign_coords({nodes.name: nodes}) if nodes.name in dataset.dims else dataset
 
 
+def forget_solution(model: linopy.Model) -> None:
+    model.reset_solution()
+    model.status = model.termination_condition = "unknown"
+
+
 def write_back(model: linopy.Model, solution: xr.Dataset, dual: xr.Dataset, objective: float, status: str) -> None:
     """Leave `model` as linopy's own solve would."""
     model.status = "ok"

@@ -14,6 +14,7 @@ from workbench.cases.vpp.audit import audited_costs
 from workbench.cases.vpp.days import DAYS_A_YEAR, Tariff, typical_day
 from workbench.cases.vpp.model import build_model
 from workbench.cases.vpp.plant import Plant, Station, Unit
+from workbench.methods.result import uninterrupted
 from workbench.methods.solve import solve
 from workbench.scenarios.tree import ScenarioTree
 
@@ -60,7 +61,7 @@ def yearly_operation(plant: Plant, tariff: Tariff, power_share: float, gap: floa
     days = xr.concat([typical_day(plant, season) for season in DAYS_A_YEAR], pd.Index(DAYS_A_YEAR, name="scenario"))
     count = np.array(list(DAYS_A_YEAR.values()))
     tree = ScenarioTree.fan(days.assign(power=power_share * days.power), count / count.sum())
-    result = solve(build_model(tree, plant, tariff), "dual", gap=gap, iteration_limit=3)
+    result = uninterrupted(solve(build_model(tree, plant, tariff), "dual", gap=gap, iteration_limit=3))
     return np.array([count @ audited_costs(tree, plant, tariff, result.solution), count.sum() * result.bound])
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from workbench.model.linear import LinearProgram
 
-_FEW_INTEGERS = 10
+_CRUMB_INTEGERS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ def independent_parts(lp: LinearProgram) -> Parts:
     shift, matrix = matrix @ fixed, matrix[:, kept]
     _, label = connected_components(sparse.block_array([[None, matrix], [matrix.T, None]]), directed=False)
     integers = np.bincount(label[len(rows) :], lp.integer[kept], len(label))
-    label = np.where(integers[label] > _FEW_INTEGERS, label, -1)  # crumbs go together: each solve has an overhead
+    label = np.where(integers[label] > _CRUMB_INTEGERS, label, -1)  # crumbs go together: each solve has an overhead
     programs, columns = [], []
     for part in np.unique(label):
         own_rows, own = label[: len(rows)] == part, label[len(rows) :] == part

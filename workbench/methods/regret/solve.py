@@ -18,7 +18,7 @@ from workbench.methods.regret.result import RegretResult, search_regret
 from workbench.methods.regret.whole import Whole
 from workbench.methods.workers import Scheduler
 from workbench.model.compile import weighed_program
-from workbench.model.labels import write_back
+from workbench.model.labels import forget_solution, write_back
 from workbench.model.program import Program
 
 METHODS = ("auto", "extensive", "benders")
@@ -80,8 +80,7 @@ def minimise_regret(
         result.reason = f"{integer} is integer, after the first stage" if integer else "the second stage is linear"
     result.settings |= {"workers": workers, "scenario_dim": scenario_dim}
     if isinstance(model, linopy.Model):
-        model.reset_solution()
-        model.status = model.termination_condition = "unknown"
+        forget_solution(model)
         if result.tree is program.tree:
             expected = float(result.scenarios["probability"] @ result.scenarios["objective"])
             write_back(model, result.solution, result.dual, expected, result.status)
