@@ -35,6 +35,11 @@ def test_integer_recourse():
     assert result.bound <= float(ROWS["sizes-5"]["optimum"]) <= result.objective <= 1.006 * result.bound
 
 
+@pytest.mark.parametrize(("name", "method"), [("sslp_15_45-5", "dual"), ("sizes-5", "extensive")])
+def test_auto_takes_the_method_that_wins_the_benchmark(name, method):
+    assert wb.solve(wb.read_smps(SHARED / f"{name}.sto"), gap=0.05).method == method
+
+
 def test_ssn_must_be_sampled():
     with pytest.raises(wb.InputError, match=r"ssn.sto: about 1.0e70 scenarios.*--samples"):
         wb.read_smps(SHARED / "ssn.sto")

@@ -7,7 +7,7 @@ import numpy as np
 from workbench.model.program import Program
 from workbench.scenarios.tree import ScenarioTree
 
-_MANY_INTEGERS, _MANY_IN_A_SCENARIO, _MANY_SCENARIOS = 5000, 1000, 5
+_MANY_INTEGERS, _MANY_IN_A_SCENARIO, _MANY_SCENARIOS = 3000, 1000, 5
 
 
 def why_dual_wins(program: Program) -> str | None:
