@@ -4,7 +4,7 @@ import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 
@@ -44,7 +44,7 @@ class Knapsacks:
 
     def matrices(self):
         cost = np.concatenate([self.c, (self.p[:, None] * self.q).ravel(), np.repeat(9 * self.p, 2)])
-        rows = np.hstack([self.T.reshape(-1, 3), sparse.block_diag(list(self.W)).toarray(), -np.eye(2 * self.count)])
+        rows = np.hstack([self.T.reshape(-1, 3), block_diag(*self.W), -np.eye(2 * self.count)])
         upper = np.repeat([2, 1, np.inf if self.slack else 0], [3, 4 * self.count, 2 * self.count])
         return cost, rows, upper, np.concatenate([self.whole, np.ones(4 * self.count), np.zeros(2 * self.count)])
 

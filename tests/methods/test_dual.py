@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from knapsacks import Knapsacks
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import workbench as wb
@@ -68,7 +69,7 @@ def test_workers_do_not_change_the_result():
 @given(seeds)
 def test_independent_parts_have_the_optimum_of_the_whole(seed):
     rng = np.random.default_rng(seed)
-    blocks = sparse.block_diag([rng.integers(0, 4, (2, 12)) for _ in range(2)]).toarray()
+    blocks = block_diag(*[rng.integers(0, 4, (2, 12)) for _ in range(2)])
     # The last row is a balance over both blocks, with a purchase and a sale.
     matrix = np.block([[blocks, np.zeros((4, 2))], [rng.integers(0, 2, (1, 24)), np.array([[1, -1]])]])
     demand = rng.choice([5.0, 30.0])

@@ -86,7 +86,7 @@ def test_a_workbook_reads_alike(tmp_path):
         (CSV, "1.5,,", "1.5,800,", "line 3.*earlier row"),
         (CSV, "Nord", "", "line 4.*no station"),
         (CSV, "Süd,M", "Süd,B", "2 units of station 'Süd' are named 'B'"),
-        (CSV, ",900,", ",-900,", "store_max_kwh is -900"),
+        (CSV, ",900,", ",-900,", "store_max_kwh of station 'Süd'.*not -900"),
         (TOML, "store max kWh", "stor_max_kwh", r"number 1: unknown key.*Did you mean 'store_max_kwh'"),
         (TOML, "= 900", '= "900"', "without quotes"),
         (TOML, "= 900", "= 0,9", "not valid TOML"),

@@ -31,7 +31,8 @@ class Whole(Scenarios):
             np.zeros(len(self)), self.lowest, np.inf
         )
         first = sparse.csr_array(self.root.lp.cost[None, :])[np.zeros(len(self), dtype=int)]
-        second = sparse.block_diag([self.program.columns.cost[None, block.columns] for block in self.blocks])
+        cost = self.program.columns.cost
+        second = sparse.block_diag([sparse.csr_array(cost[None, block.columns]) for block in self.blocks])
         return lp.with_rows(sparse.hstack([-first, -second, sparse.eye_array(len(self))]), lp.offset, np.inf)
 
     def estimate(self, plan: np.ndarray) -> np.ndarray:
