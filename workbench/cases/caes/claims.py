@@ -95,7 +95,7 @@ def judge_operation(card: Scorecard, hours: pd.DataFrame) -> None:
         "Fig. 1.3",
         "Storage is little used at weekends",
         paper="marginal use",
-        ours=f"{100 * at_weekend:.0f} % of a weekday's output",
+        ours=f"about {5 * np.round(20 * at_weekend):.0f} % of a weekday's output",
         rule="under half of a weekday's output",
         holds=at_weekend < 0.5,
         why="Weekend prices swing too little to pay for the losses.",

@@ -182,14 +182,14 @@ def spill_by_scenario(result: Result) -> pd.Series:
 
 
 def week_table(plans: Mapping[int, Result], course: Watercourse) -> pd.DataFrame:
-    """Test 8: a row for each factor. Spill is in Mm³, on average over the scenarios."""
+    """Test 8: a row for each factor. The value is in k€, and spill in Mm³ on average over the scenarios."""
     rows, full = {}, np.array([reservoir.volumes[-1] for reservoir in course.reservoirs])
     for factor, result in plans.items():
         assert result.tree is not None
         spill = HOUR * result.tree.probability[:, None] * result.solution["spill"].to_numpy()
         rows[factor] = {
             "scenarios": result.tree.n_scenarios,
-            "value": result.objective,
+            "value": result.objective / 1000,
             "mean level": expected(result, "level", reservoir=course.names[-1]).mean(),
             "spill": spill.sum(),
             "of it below the top": spill[result.solution["volume"].to_numpy() < full - 1e-6].sum(),
