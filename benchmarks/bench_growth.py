@@ -56,7 +56,7 @@ def commitment(factor: int) -> dict[str, Any]:
 def plant(factor: int) -> dict[str, Any]:
     from workbench.cases.vpp.study import Instance
 
-    return timed(wb.solve, Instance.published(9 * factor).program, "dual", gap=1e-3)
+    return timed(wb.solve, Instance.published(9 * factor).program, "dual", gap=1e-3, time_limit=1200)
 
 
 COMPARISONS = [
