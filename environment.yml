@@ -6,13 +6,11 @@ dependencies:
   - python>=3.11,<3.14
   - charset-normalizer>=3.3
   - fonttools>=4.50
-  - highspy>=1.16
   - ipykernel>=7.4
   - ipython>=8.20
   - ipywidgets>=8.1
   - jupyter_client>=8.10
   - jupyterlab>=4.2
-  - linopy>=0.10
   - matplotlib>=3.9
   - nbclient>=0.10
   - nbconvert>=7.16
@@ -33,6 +31,9 @@ dependencies:
   - xarray>=2025.1
   - pip
   - pip:
+      # The conda builds of the first two can lag behind the versions that we need.
+      - highspy>=1.16
+      - linopy>=0.10
       - math-core>=0.9
       - ziamath>=0.13
       - --editable .
