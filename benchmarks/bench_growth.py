@@ -1,6 +1,6 @@
 """Each method at its usual size against ten times that, in CPU seconds on one thread. Building is not timed.
 
-Allow an hour and 12 GB. The hydro study's growth is in bench_sharm.py.
+Allow an hour and 13 GB. The hydro study's growth is in bench_sharm.py.
 """
 
 from __future__ import annotations
