@@ -12,8 +12,9 @@ from scipy import optimize
 
 import workbench as wb
 from workbench.methods.progress import Progress
-from workbench.methods.regret import alternatives
+from workbench.methods.regret import alternatives, exclusions
 from workbench.methods.regret.big_m import derive_big_m
+from workbench.methods.regret.master import Master
 from workbench.methods.regret.measure import Quantile
 from workbench.methods.regret.minimax import Criterion
 
@@ -350,3 +351,49 @@ def test_alternatives_match_their_extensive_forms():
     ends = [[problem.milp(y, regrets, limits, z=(0, slack), sign=sign) for y in np.eye(len(z))[:3]] for sign in (1, -1)]
     assert alternatives.near_optimal_range(scenarios, slack, 1e-8) == pytest.approx(np.array(ends), abs=1e-4)
     assert alternatives.near_optimal_range(scenarios, result.objective - 0.001, 1e-8) is None
+
+
+def test_a_master_that_runs_out_of_time_keeps_its_bound(monkeypatch):
+    """The clock runs out a few nodes into the first MILP."""
+    attempt = Master.attempt
+
+    def briefly(master, lp, nodes=None):
+        found = attempt(master, lp, 3)
+        if not found.finished:
+            monkeypatch.setattr(Progress, "remaining", 0)
+        return found
+
+    problem = Problem.random(0, count=40, width=2, rows=8)
+    expected = problem.monolithic(0.9, True)
+    monkeypatch.setattr(Master, "attempt", briefly)
+    result = problem.solve(quantile=0.9)
+    assert result.status == "time_limit"
+    assert 0 < result.bound < expected < result.objective + 1e-6
+
+
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(
+    seed=st.integers(0, 10_000),
+    quantile=st.sampled_from([0.8, 0.6]),
+    relative=st.booleans(),
+    limit=st.sampled_from([np.inf, 4]),
+    integer=st.booleans(),
+    revenue=st.sampled_from([0, 200]),
+)
+def test_boxes_alone_match_enumeration(seed, quantile, relative, **options):
+    problem = Problem.random(seed, count=7, width=2, rows=6, **options)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(exclusions, "_MANY_SCENARIOS", 0)
+        patch.setattr(exclusions, "_UNDECIDED", 4)
+        patch.setattr(exclusions._Exclusions, "_solve_milp", lambda _, boxed, big_m, nodes: False)
+        result = problem.solve(quantile=quantile, relative=relative)
+    check(problem, result, quantile, relative, problem.enumerated(quantile, relative))
+
+
+def test_hundreds_of_scenarios_match_the_best_window_of_demands():
+    """Ordering y regrets y / low - 1 at a low demand, and 2 (1 - y / high) at a high one."""
+    demand = np.sort(np.random.default_rng(0).uniform(10, 30, 300))
+    low, high = demand[:61], demand[239:]
+    result = wb.minimise_regret(newsvendor(demand.tolist()), quantile=0.8, workers=1)
+    expected = (3 / (1 + 2 * low / high) - 1).min()
+    assert (result.objective, result.bound) == pytest.approx((expected, expected), abs=1e-5)

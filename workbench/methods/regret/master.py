@@ -8,15 +8,13 @@ Its columns are those of the scenarios' relaxation, which end in their costs θ;
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from workbench.errors import InfeasibleError
 from workbench.methods.highs import Solver
 from workbench.methods.progress import TimeUp
-from workbench.methods.regret.big_m import derive_big_m
 from workbench.methods.regret.measure import Loss, Quantile
 from workbench.methods.regret.scenarios import Scenarios
 from workbench.model.linear import LinearProgram
@@ -29,6 +27,13 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class Attempt(NamedTuple):
+    plan: np.ndarray | None
+    bound: float
+    """Infinite if the program is infeasible."""
+    finished: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Master:
     scenarios: Scenarios
@@ -37,24 +42,6 @@ class Master:
     tolerance: float
     """By how much z may miss its optimum."""
     scale: bool = True
-
-    def solve(self, floor: float, guess: bool = False) -> tuple[np.ndarray, float]:
-        """The best plan by the scenarios' relaxation, and a proven bound on z, which is known to reach `floor`.
-
-        With `guess`, the exclusions are chosen greedily, which proves nothing new.
-        """
-        relaxation = self.scenarios.relaxation()
-        everyone = np.ones(len(self.scenarios), dtype=bool)
-        found = self.run(self.program(relaxation, floor, everyone))
-        if found is None:
-            raise InfeasibleError(
-                "The model is infeasible: each scenario has a feasible plan, but no first stage is feasible in all. "
-                "Excluding a scenario waives its regret, not its constraints. Add a slack variable with a penalty."
-            )
-        if not self.quantile.may_exclude:
-            return found
-        plan, value = self._guess(relaxation, floor, found[0])
-        return (plan, floor) if guess else self._exclude(relaxation, floor, plan, value)
 
     def program(
         self,
@@ -104,61 +91,28 @@ class Master:
 
     def run(self, lp: LinearProgram) -> tuple[np.ndarray, float] | None:
         """The plan, and a bound on the objective; None if `lp` is infeasible."""
+        plan, bound, finished = self.attempt(lp)
+        if not finished:
+            raise TimeUp
+        return None if plan is None else (plan, bound)
+
+    def attempt(self, lp: LinearProgram, nodes: int | None = None) -> Attempt:
+        """As far as the time limit and so many branch-and-bound `nodes` allow."""
         scaled, size = self.scaled(lp)
         unit = np.abs(scaled.cost).max()
-        solver = Solver(
-            replace(scaled, cost=scaled.cost / unit),
-            mip_abs_gap=self.tolerance / unit,
-            **_OPTIONS,
-        )
+        solver = Solver(replace(scaled, cost=scaled.cost / unit), mip_abs_gap=self.tolerance / unit, **_OPTIONS)
+        if nodes is not None:
+            solver.set_options(mip_max_nodes=nodes)
         outcome = solver.solve(self.scenarios.graph.settings.remaining())
         if outcome == "infeasible":
             outcome = solver.confirm()
-        if outcome == "time_limit":
-            raise TimeUp
         if outcome == "infeasible":
-            return None
+            return Attempt(None, np.inf, True)
+        finished = outcome not in ("time_limit", "node_limit")
+        if not (finished or solver.is_feasible):
+            return Attempt(None, solver.bound * unit, False)
         root = self.scenarios.root.lp
         plan = np.clip((solver.point().values * size)[: len(root.cost)], root.lower, root.upper)
         if root.integer is not None:
             plan[root.integer] = plan[root.integer].round()
-        return plan, solver.bound * unit
-
-    def _losses(self, plan: np.ndarray) -> np.ndarray:
-        return self.loss.of(self.scenarios.estimate(plan))
-
-    def _guess(self, relaxation: LinearProgram, floor: float, plan: np.ndarray) -> tuple[np.ndarray, float]:
-        """A good plan and its z: exclude the worst scenarios, plan for the others, and repeat while that helps."""
-        losses = self._losses(plan)
-        value = self.quantile.of(losses)
-        while found := self.run(self.program(relaxation, floor, losses <= value)):
-            losses = self._losses(found[0])
-            if self.quantile.of(losses) >= value - self.tolerance:
-                break
-            plan, value = found[0], self.quantile.of(losses)
-        return plan, max(value, floor)
-
-    def _exclude(
-        self, relaxation: LinearProgram, floor: float, plan: np.ndarray, value: float
-    ) -> tuple[np.ndarray, float]:
-        """Solve the MILP. A scenario with no finite M has no row at first; if it is violated, try it both ways."""
-        if value <= floor + self.tolerance:
-            return plan, floor
-        cutoff = value + self.tolerance
-        relaxation, big_m = derive_big_m(self.scenarios, relaxation, self.loss, self.quantile, floor, cutoff)
-        bound, waiting = np.inf, [(np.isfinite(big_m), big_m)]
-        while waiting:
-            held, big_m = waiting.pop()
-            if (found := self.run(self.program(relaxation, floor, held, big_m, cutoff))) is None:
-                continue
-            losses = self._losses(found[0])
-            if self.quantile.of(losses) < value:
-                plan, value = found[0], self.quantile.of(losses)
-            excess = np.where(np.isinf(big_m), losses - found[1], 0)
-            if found[1] >= value - self.tolerance or excess.max() <= self.tolerance:
-                bound = min(bound, found[1])
-            else:
-                worst = np.arange(len(held)) == excess.argmax()
-                waiting += [(held | worst, np.where(worst, 0, big_m)), (held, np.where(worst, 0, big_m))]
-        # The guess is feasible, so a MILP that seems infeasible throughout has failed, and proves nothing.
-        return plan, min(bound, value) if bound < np.inf else floor
+        return Attempt(plan, solver.bound * unit, finished)

@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.errors import InputError
 from workbench.methods.progress import Progress
+from workbench.methods.regret.exclusions import best_plan
 from workbench.methods.regret.master import Master
 from workbench.methods.regret.measure import Loss, Quantile
 from workbench.methods.regret.scenarios import Outcome, Scenarios
@@ -68,7 +69,7 @@ class Search:
         scenarios, floor = self.scenarios, criterion.floor
         size = np.abs(criterion.base + criterion.under.of(scenarios.optimum)).max()
         master = Master(scenarios, criterion.under, self.quantile, progress.gap * size / 10 + 1e-10, self.scale)
-        plan, floor = master.solve(floor, guess=True)  # a plan first, in case the MILP outlasts the time limit
+        plan, floor = best_plan(master, floor, guess=True)  # a plan first, in case the MILP outlasts the time limit
         tried: set[bytes] = set()
         while True:
             progress.check_time()
@@ -82,7 +83,7 @@ class Search:
                 self.best, progress.objective = outcome, criterion.base + value
             progress.bound = max(progress.bound, criterion.base + floor)
             if not progress.converged:
-                plan, floor = master.solve(floor)
+                plan, floor = best_plan(master, floor)
             if progress.record(bound=criterion.base + floor):
                 return
             if plan.tobytes() in tried:
