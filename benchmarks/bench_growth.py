@@ -1,4 +1,4 @@
-"""Each method at its usual size against ten times that, in CPU seconds on one thread. Building is not timed.
+"""Each method at its usual size against ten times that, in CPU seconds with one worker. Building is not timed.
 
 Allow an hour and 13 GB. The hydro study's growth is in bench_sharm.py.
 """
