@@ -58,6 +58,9 @@ class LinearProgram:
             row_upper=np.append(self.row_upper, np.broadcast_to(upper, matrix.shape[0])),
         )
 
+    def only_rows(self, rows: np.ndarray) -> LinearProgram:
+        return replace(self, matrix=self.matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows])
+
 
 def extensive_form(program: Program, risk: CVaR | None = None) -> LinearProgram:
     """The whole of a program on an ordinary tree. A risk measure's columns and rows come after the program's."""

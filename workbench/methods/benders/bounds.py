@@ -23,9 +23,7 @@ class BoundRows:
         self.depend_on_state = False
         if not self.rows.size:
             return
-        self.reduced = replace(
-            lp, matrix=matrix[self.other_rows], row_lower=lp.row_lower[~single], row_upper=lp.row_upper[~single]
-        )
+        self.reduced = lp.only_rows(self.other_rows)
         entries = own & np.repeat(single, np.diff(matrix.indptr))
         self._factor = matrix.data[entries]
         self.columns, self._column = np.unique(matrix.indices[entries], return_inverse=True)

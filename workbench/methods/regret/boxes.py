@@ -7,7 +7,7 @@ all good plans.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -74,5 +74,4 @@ class Boxes:
     def relaxation(self, box: Box, undecided: np.ndarray) -> LinearProgram:
         """Within the box, with only the cuts of the `undecided` scenarios."""
         lp = self._relaxation.with_bounds(np.arange(len(box.lower)), box.lower, box.upper)
-        rows = self._own | (self._costs @ undecided > 0)
-        return replace(lp, matrix=lp.matrix[rows], row_lower=lp.row_lower[rows], row_upper=lp.row_upper[rows])
+        return lp.only_rows(self._own | (self._costs @ undecided > 0))

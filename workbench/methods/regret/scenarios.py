@@ -158,10 +158,9 @@ class Scenarios(ABC):
 
     def _own_root(self, scenario: int) -> Block:
         """The first stage without the rows that other scenarios put on it."""
-        root, lp = self.root, self.root.lp
+        root = self.root
         mine = np.isin(self.program.rows.node[root.rows], np.append(root.nodes, self.blocks[scenario].nodes))
-        lp = replace(lp, matrix=lp.matrix[mine], row_lower=lp.row_lower[mine], row_upper=lp.row_upper[mine])
-        return replace(root, rows=root.rows[mine], lp=lp)
+        return replace(root, rows=root.rows[mine], lp=root.lp.only_rows(mine))
 
     @abstractmethod
     def relaxation(self) -> LinearProgram:
