@@ -390,6 +390,21 @@ def test_boxes_alone_match_enumeration(seed, quantile, relative, **options):
     check(problem, result, quantile, relative, problem.enumerated(quantile, relative))
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_milp_and_the_boxes_take_turns_to_the_optimum(seed, monkeypatch):
+    finished, solve_milp = [], exclusions._Exclusions._solve_milp
+
+    def counted(*arguments):
+        finished.append(solve_milp(*arguments))
+        return finished[-1]
+
+    monkeypatch.setattr(exclusions, "_FIRST_TURN", 1)
+    monkeypatch.setattr(exclusions._Exclusions, "_solve_milp", counted)
+    problem = Problem.random(seed, count=55, width=2, rows=3)
+    check(problem, problem.solve(quantile=0.85), 0.85, True, problem.monolithic(0.85, True))
+    assert (False, False) in itertools.pairwise(finished)
+
+
 def test_hundreds_of_scenarios_match_the_best_window_of_demands():
     """Ordering y regrets y / low - 1 at a low demand, and 2 (1 - y / high) at a high one."""
     demand = np.sort(np.random.default_rng(0).uniform(10, 30, 300))
