@@ -1,6 +1,6 @@
 """Each method at its usual size against ten times that, in CPU seconds with one worker. Building is not timed.
 
-Allow an hour and 13 GB. The hydro study's growth is in bench_sharm.py.
+Allow 90 minutes and 13 GB. The hydro study's growth is in bench_sharm.py.
 """
 
 from __future__ import annotations
